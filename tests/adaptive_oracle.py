@@ -102,15 +102,23 @@ class Model:
                 silent = 20 if counts[j] == counts.sum() else 1
                 yield np.arange(n) != j, np.log(rate / (1 - rate) / n * np.log1p(1 / (counts[j] + 1)) / 10 * silent)
 
+    def own_noise(self, logs, variance):
+        residual = logs - self.matrix @ np.linalg.lstsq(self.matrix, logs)[0]
+        factors, (*strengths, rest) = self.prior["batch_factors"], self.prior["batch_strengths"]
+        covariance = rest * np.eye(logs.size) + factors * (np.array(strengths) - rest) @ factors.T
+        whitened = residual @ np.linalg.solve(covariance, residual)
+        return np.clip((whitened + 4 * variance) / (residual @ residual + 4 * variance), 0.5, 2)
+
     def null(self, counts, kept, effect, curve, log_alpha, at_zero):
         logs = np.log((counts + 0.5) / self.exposure)
         logs[~kept] = self.matrix[~kept] @ np.linalg.lstsq(self.matrix[kept], logs[kept])[0]
         biological = 1 / (1 + np.mean(self.exposure.sum() / counts.sum() / self.exposure) / np.exp(log_alpha))
         leak = biological * logs @ self.prior["batch_leak"]
+        own_noise = self.own_noise(logs, np.exp(log_alpha) / biological)
         peak = curve(effect).max()
         z, values = np.linspace(-30, 30, 1201), []
         for row in self.prior["null"].itertuples():
-            power = 1 / (1 - biological * row.narrowing)
+            power = 1 / (1 - biological * (1 - own_noise * (1 - row.narrowing)))
             points = np.clip(leak + z * row.width * np.exp(log_alpha / 2), effect[0], effect[-1])
             average = logsumexp(curve(points), b=norm.pdf(z) * (z[1] - z[0]))
             values.append(peak + power * (average - peak) + np.log(power) / 2 if row.follows_batch else at_zero)

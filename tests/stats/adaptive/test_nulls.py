@@ -28,6 +28,20 @@ def test_a_partly_confounded_batch_gives_fewer_false_calls_and_a_better_ranking(
     assert average_precision(allowed, effect) > average_precision(plain, effect)
 
 
+def test_noise_of_a_genes_own_is_not_narrowed_with_that_of_the_factors():
+    """Half of the genes vary with one factor that is balanced between the groups, and half as much on their own."""
+    rng = np.random.default_rng(0)
+    groups, factor = np.repeat([0, 1], 6), np.tile([-1, 1], 6)
+    shared = np.arange(8000) < 4000
+    logs = np.where(shared[:, None], np.outer(rng.choice([-0.3, 0.3], 8000), factor), rng.normal(0, 0.3, (8000, 12)))
+    changed = rng.random(8000) < 0.1
+    logs += np.outer(changed * rng.normal(0, 0.6, 8000), groups)
+    counts, design = draw(rng, 1000 * np.exp(logs), np.full(8000, 0.01)), Design(np.ones(12), groups)
+    allowed, plain = calls(evidence(counts, design)), calls(evidence(counts, design, hidden_batch=False))
+    assert allowed[changed & shared].mean() > 1.2 * plain[changed & shared].mean()
+    assert (allowed & ~changed).sum() < 0.05 * allowed.sum()
+
+
 def test_a_suspected_batch_that_follows_the_groups():
     counts, design, effect = simulate((3, 3), n_genes=6000, pi1=0.1, batch=np.repeat([0, 0.25], 3), log_mean=6)
     suspected, default = evidence(counts, design, hidden_batch=True), evidence(counts, design)

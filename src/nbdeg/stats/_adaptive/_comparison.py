@@ -11,8 +11,9 @@ from .._types import Evidence, Floats
 from . import _threshold
 from ._curves import Curves, likelihood_curves
 from ._effect_prior import choose_components, component_likelihoods, learn_weights
+from ._expected_null import expected_null
 from ._gene import DispersionPrior, Table
-from ._hidden_batch import HiddenBatch, expected_null
+from ._hidden_batch import HiddenBatch
 from ._layout import Layout, genes_per_block
 from ._options import AdaptiveOptions
 from ._posterior import EffectPrior, Posterior, posterior
@@ -29,7 +30,7 @@ def compare(
 ) -> tuple[Evidence, Floats]:
     """The evidence, and log α. `unit` is the change in the tested variable that β refers to."""
     n_genes, block = len(table.counts), genes_per_block(layout)
-    components = choose_components(layout, batch.narrowing, options.hidden_batch)
+    components = choose_components(layout, batch.factors.narrowing, options.hidden_batch)
     likelihoods = scratch(n_genes, WIDTH)
 
     def integrate(rows: slice) -> tuple[Curves, Floats]:
@@ -70,6 +71,8 @@ def compare(
                 }
             ),
             "batch_leak": batch.leak,
+            "batch_factors": batch.factors.directions,
+            "batch_strengths": batch.factors.strengths,
         },
         log2fc=found.mean * to_log2,
         log2fc_low=found.low * to_log2,

@@ -14,6 +14,7 @@ from .._lanes import Lanes, lane_numbers, largest, load, maximum, spread, store,
 from .._special import HALF_LOG_2PI, exp
 from .._types import Floats
 from ._curves import NULL_LANE, Curves
+from ._expected_null import ExpectedNull
 from ._interpolation import N_FINE, N_PARTS, FineCurve, new_fine_curve, refine
 from ._laplace import WIDEST_EFFECT
 from ._layout import Layout, tested_variable
@@ -33,7 +34,7 @@ class Components(NamedTuple):
     null_width: Floats
     """τ of each null component after β = 0. It is normal about the expected leak, with variance τ² α."""
     null_narrowing: Floats
-    """For each of those, the share of α that is taken out of the noise."""
+    """For each of those, the share of a typical gene's α that is taken out of the noise."""
     mean: Floats
     """Of each component of a change."""
     sd: Floats
@@ -83,30 +84,31 @@ def learn_weights(likelihoods: Floats, components: Components) -> tuple[Floats, 
     return null / null.sum(), weights, min(float(change.sum()), _HIGHEST_PI1)
 
 
-def component_likelihoods(curves: Curves, expected_null: Floats, components: Components, out: Floats) -> Floats:
+def component_likelihoods(curves: Curves, expected: ExpectedNull, components: Components, out: Floats) -> Floats:
     """Fill `out`, genes × 16, with the likelihoods under each component, nulls first, on a scale of the gene's own.
 
     Returns the curves' log-likelihoods under the null components.
     """
     nulls = np.empty((len(curves.nodes), components.n_nulls))
-    _fill(curves, expected_null, components, new_fine_curve(), nulls, out)
+    _fill(curves, expected, components, new_fine_curve(), nulls, out)
     return nulls
 
 
 @kernel
 def _fill(
-    curves: Curves, expected_null: Floats, components: Components, fine: FineCurve, nulls: Floats, out: Floats
+    curves: Curves, expected: ExpectedNull, components: Components, fine: FineCurve, nulls: Floats, out: Floats
 ) -> None:
     n_nulls = nulls.shape[1]
     for gene in range(curves.first.size - 1):
         scale, likelihoods = -np.inf, spread(0.0)
         for curve in range(curves.first[gene], curves.first[gene + 1]):
             peak = refine(curves, curve, fine)
-            leak, biological = expected_null[curve, 0], expected_null[curve, 1]
+            leak, biological = expected.leak[curve], expected.biological[curve]
             nulls[curve, 0] = curves.log_likelihood[curve, NULL_LANE]
             for k in range(1, n_nulls):
                 sd = components.null_width[k - 1] * math.exp(0.5 * curves.log_alpha[curve])
-                sharpening = 1 / (1 - biological * components.null_narrowing[k - 1])
+                alpha_left = expected.own_noise[curve] * (1 - components.null_narrowing[k - 1])
+                sharpening = 1 / (1 - biological + biological * alpha_left)
                 # Raising a bell curve to a power multiplies its precision by that power; the root keeps its area.
                 nulls[curve, k] = peak + sharpening * (_log_average(fine, leak, sd) - peak) + 0.5 * math.log(sharpening)
             row = spread(0.0)
