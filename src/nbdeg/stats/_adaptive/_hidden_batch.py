@@ -22,7 +22,7 @@ _MAX_FACTORS = 20
 # eight ninths of the variance that it explains in an unchanged gene, and leaves a third of an effect that it mistakes.
 _TRUST = 2 / 3
 # The share of the factors' excess variance by which the null narrows. The leak accounts for more, so this errs wide.
-_NARROWING = 0.35
+_NARROWING = 0.45
 _ITERATIONS = 8
 
 
@@ -68,15 +68,20 @@ def learn_hidden_batches(pilot: Pilot, design: Design, layouts: list[Layout]) ->
         return none
     loadings = scores @ factors.directions * (pilot.alpha / variance)[:, None]
 
-    def leak(tested: Floats) -> Floats:
-        length = np.linalg.norm(tested)
-        slopes = _robust_slopes(loadings, scores @ tested / length, weight)
-        # Chance gives slopes of about 1 / √df. One far steeper is more likely the treatment itself, and is let go.
-        limit = 2 / np.sqrt(n_residuals)
-        slopes = np.sign(slopes) * np.maximum(np.minimum(np.abs(slopes), 2 * limit - np.abs(slopes)), 0)
-        return _TRUST * factors.directions @ slopes / length
+    return [_batch(factors, loadings, scores, weight, tested_variable(layout)) for layout in layouts]
 
-    return [HiddenBatch(factors, leak(tested_variable(layout))) for layout in layouts]
+
+def _batch(factors: Factors, loadings: Floats, scores: Floats, weight: Floats, tested: Floats) -> HiddenBatch:
+    length, n_residuals = np.linalg.norm(tested), len(factors.basis) - factors.basis.shape[1]
+    slopes = _robust_slopes(loadings, scores @ tested / length, weight)
+    # Chance gives slopes of about 1 / √df. One far steeper is more likely the treatment itself, and is let go.
+    limit = 2 / np.sqrt(n_residuals)
+    used = _TRUST * np.sign(slopes) * np.maximum(np.minimum(np.abs(slopes), 2 * limit - np.abs(slopes)), 0)
+    # What is left of a leak is noise, so its factor counts as that much weaker, though never as weaker than average.
+    strengths = factors.strengths.copy()
+    weakened = 1 / (1 / strengths[:-1] + n_residuals * (slopes - used) ** 2)
+    strengths[:-1] = np.maximum(weakened, np.minimum(strengths[:-1], 1))
+    return HiddenBatch(factors._replace(strengths=strengths), factors.directions @ used / length)
 
 
 def _factors(covariance: Floats, basis: Floats, n_genes: float) -> Factors | None:
