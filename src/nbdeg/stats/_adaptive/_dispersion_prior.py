@@ -25,8 +25,8 @@ _LOWEST_ALPHA, _HIGHEST_ALPHA = 1e-4, 30.0
 _VAGUE_MEAN, _VAGUE_SD = math.log(0.05), 1.7  # of log α, before any gene is seen
 _KERNEL_SD = 0.3
 _MAX_GENES = 6000
-_GENES_PER_KNOT, _MAX_KNOTS = 400, 14
-_PSEUDO_GENES = 20.0  # at each knot, from the log-normal
+_GENES_PER_KNOT, _MAX_KNOTS = 400, 8
+_PSEUDO_GENES = 40.0  # from the log-normal, over all knots
 _PSEUDO_OUTLIERS, _PSEUDO_CLEAN = 2.0, 200.0
 _LOWEST_OUTLIER_RATE = 0.01  # so that a lone wild count in clean data is still recognised
 _ITERATIONS = 30
@@ -140,7 +140,7 @@ def _maximise(genes: _Likelihoods, vague: DispersionPrior) -> DispersionPrior:
         gradient[:] = 0
         n_outliers = _expect(genes, mixture @ kernels, rate, gradient)
         assigned = mixture * (gradient @ kernels.T)
-        mixture = assigned + _PSEUDO_GENES * _log_normal(assigned, vague) + vague.weights[0]
+        mixture = assigned + _PSEUDO_GENES / n_knots * _log_normal(assigned, vague) + vague.weights[0]
         mixture /= mixture.sum(axis=1, keepdims=True)
         rate = max((n_outliers + _PSEUDO_OUTLIERS) / (n_genes + _PSEUDO_CLEAN), _LOWEST_OUTLIER_RATE)
     return vague._replace(knots=knots, weights=mixture @ kernels, outlier_rate=rate)
