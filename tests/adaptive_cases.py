@@ -29,6 +29,17 @@ def simulate(sizes, *, n_genes=1500, pi1=0.2, seed=0, batch=None, log_mean=3.5, 
     return counts[seen], Design(size_factors, groups), effect[seen]
 
 
+def one_size(fold, n, *, seed=0):
+    """Counts, the design and which genes changed: a tenth of them, each `fold` times up or down."""
+    rng = np.random.default_rng(seed)
+    mean, changed = rng.lognormal(4, 2, 6000), rng.random(6000) < 0.1
+    design = Design(np.ones(2 * n), np.repeat([0, 1], n))
+    folds = float(fold) ** np.outer(changed * rng.choice([-1, 1], 6000), design.groups)
+    counts = draw(rng, mean[:, None] * folds, (0.05 + 0.5 / (mean + 1)) * rng.lognormal(0, 0.5, 6000))
+    seen = counts.sum(axis=1) > 0
+    return counts[seen], design, changed[seen]
+
+
 def fit(counts, design, **options):
     return fit_adaptive(np.ascontiguousarray(counts, float), design, AdaptiveOptions(**options), Runner(progress=False))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from adaptive_cases import evidence, fit, hard_genes, simulate
+from adaptive_cases import evidence, fit, hard_genes, one_size, simulate
 from adaptive_oracle import LOG2, Model
 from scipy.special import logsumexp
 from scipy.stats import norm
@@ -40,6 +40,16 @@ def test_two_groups(sizes, n_ordinary):
     counts, design, _ = simulate(sizes, batch=np.random.default_rng(1).normal(0, 0.25, sum(sizes)))
     hard = hard_genes(design)
     compare(np.vstack([hard, counts]), design, len(hard) + n_ordinary)
+
+
+@pytest.mark.parametrize(("fold", "n"), [(2, 8), (4, 3)])
+def test_the_narrow_components_of_changes_of_one_size(fold, n):
+    counts, design, _ = one_size(fold, n)
+    weak = np.argsort(counts.sum(axis=1))[:1000:100]
+    counts = np.vstack([hard_genes(design), counts[weak], counts])
+    effect = evidence(counts, design).prior["effect"]
+    assert (effect["sd"] < 0.2 * effect["mean"].abs()).any()
+    compare(counts, design, 30)
 
 
 def test_pairs():

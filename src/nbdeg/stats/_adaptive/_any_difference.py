@@ -49,7 +49,7 @@ def any_difference(
     runner.map(work, n_genes, block=genes_per_block(layout), label="Testing any difference")
     scale = found.log_evidence.max(axis=1, keepdims=True)
     likelihoods = np.exp(np.maximum(found.log_evidence - scale, -200))
-    _, change, pi1 = learn_weights(np.pad(likelihoods, [(0, 0), (0, WIDTH - likelihoods.shape[1])]), components)
+    *_, change, pi1 = learn_weights(np.pad(likelihoods, [(0, 0), (0, WIDTH - likelihoods.shape[1])]), components)
     weights = np.r_[1 - pi1, pi1 * change]
     evidence = Evidence(
         log_bf=logsumexp(found.log_evidence[:, 1:], b=change, axis=1) - found.log_evidence[:, 0],

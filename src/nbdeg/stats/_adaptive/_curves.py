@@ -24,6 +24,7 @@ from ._outliers import Suspects, log_term_weight, new_suspects, next_term
 N_NODES = WIDTH - 1
 NULL_LANE = WIDTH - 1
 _FINEST_SCALE = 0.75  # however wide the curve, nodes at its centre resolve this much
+_SCALE_OVER_ERROR = 2.5
 _REACH = 9.0  # the nodes reach to where the likelihood has fallen by this many nats
 _NEGLIGIBLE_MASS = 0.002  # of the posterior of α, at either end
 _NEGLIGIBLE_REST = 0.02  # a bound on all later terms of the sum over α, over its largest
@@ -42,6 +43,10 @@ class Curves(NamedTuple):
     """The posterior mean of log α."""
     log_likelihood: Floats
     """Curves × lanes, with the prior weight of any contamination included."""
+
+    def estimates(self) -> Floats:
+        """Genes × (β, its standard error), roughly: both are cut short where the curve is very wide."""
+        return self.nodes[self.first[:-1], :2] / [1, _SCALE_OVER_ERROR]
 
 
 def likelihood_curves(table: Table, layout: Layout, prior: DispersionPrior) -> Curves:
@@ -108,7 +113,7 @@ def _place_nodes(gene: Gene, nodes: Floats, curve: int) -> None:
         reach = sqrt(2 * fall / load(gene.effect_precision, v)) + abs(load(gene.effect, v) - centre)
         reaches = maximum(reaches, where_less(0.0, fall, reach, 0.0))
     reach, past_zero = 1.3 * largest(reaches), 0.3 * abs(centre) + 2 * deviation
-    scale = 2.5 * min(deviation, _FINEST_SCALE)
+    scale = _SCALE_OVER_ERROR * min(deviation, _FINEST_SCALE)
     low = -math.asinh(max(reach, centre + past_zero) / scale)
     high = math.asinh(max(reach, past_zero - centre) / scale)
     step = (high - low) / (N_NODES - 1)

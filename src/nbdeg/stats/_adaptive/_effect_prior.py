@@ -22,8 +22,8 @@ from ._mixture import fit_weights
 
 # Normals about 0 start at 0.5: narrower ones would count the many small differences that batches leave as changes.
 # The others fit large changes, which those about 0 could fit only by inflating π₁. The widest comes last.
-_SHIFTS = np.array([-3.5, -2.0, -1.15, 1.15, 2.0, 3.5])
-_MEAN, _SD = np.r_[_SHIFTS, np.zeros(4)], np.r_[np.abs(_SHIFTS) / 3, 0.5, 0.85, 2.0, WIDEST_EFFECT]
+_SIZES, _SD_OVER_SIZE = np.array([1.15, 2.0, 3.5]), 1 / 3
+_CENTRED_SD = np.array([0.5, 0.85, 2.0, WIDEST_EFFECT])
 _CHANCE, _SUSPECTED_WIDTHS = 1.25, (1.0, 2.0, 4.0)  # in standard errors of β
 _LEAST_WIDEST_WEIGHT = 0.02
 _HIGHEST_PI1 = 0.5
@@ -50,6 +50,20 @@ class Components(NamedTuple):
         return np.repeat(np.divide([_PSEUDO_NULLS, _PSEUDO_CHANGES], sizes), sizes)
 
 
+class EffectPrior(NamedTuple):
+    components: Components
+    null_weights: Floats
+    """They sum to 1, as do `weights`."""
+    weights: Floats
+    pi1: float
+
+
+def change_components(sizes: Floats = _SIZES, sd_over_size: float = _SD_OVER_SIZE) -> tuple[Floats, Floats]:
+    """The means and standard deviations of a normal at plus and at minus each size, and of those about 0."""
+    shifts = np.r_[-sizes[::-1], sizes]
+    return np.r_[shifts, np.zeros(_CENTRED_SD.size)], np.r_[np.abs(shifts) * sd_over_size, _CENTRED_SD]
+
+
 def choose_components(layout: Layout, narrowing: float, hidden_batch: bool | None) -> Components:
     """The null that the residuals predict, with `narrowing`; and one narrower and some wider than that.
 
@@ -58,15 +72,15 @@ def choose_components(layout: Layout, narrowing: float, hidden_batch: bool | Non
     degrees of freedom. More would absorb real, broad signal.
     """
     if hidden_batch is False:
-        return Components(np.empty(0), np.empty(0), _MEAN, _SD)
+        return Components(np.empty(0), np.empty(0), *change_components())
     chance = _CHANCE / layout.residual_share.sum()
     widths = np.array([0, 0, *(_SUSPECTED_WIDTHS if hidden_batch else [chance])])
     narrowings = np.full(widths.size, narrowing)
     narrowings[1] = 1 - (1 - narrowing) / (1 + chance)
-    return Components(widths / np.linalg.norm(tested_variable(layout)), narrowings, _MEAN, _SD)
+    return Components(widths / np.linalg.norm(tested_variable(layout)), narrowings, *change_components())
 
 
-def learn_weights(likelihoods: Floats, components: Components) -> tuple[Floats, Floats, float]:
+def learn_weights(likelihoods: Floats, components: Components) -> EffectPrior:
     """The weights given the null, the weights given a change, and π₁.
 
     The widest component keeps a share whatever the other genes do, so that a gene switched on or off is not put
@@ -81,7 +95,7 @@ def learn_weights(likelihoods: Floats, components: Components) -> tuple[Floats, 
     null, change = np.split(fit_weights(likelihoods, components.pseudo_counts), [components.n_nulls])
     weights = (1 - _LEAST_WIDEST_WEIGHT) * change / change.sum()
     weights[-1] += _LEAST_WIDEST_WEIGHT
-    return null / null.sum(), weights, min(float(change.sum()), _HIGHEST_PI1)
+    return EffectPrior(components, null / null.sum(), weights, min(float(change.sum()), _HIGHEST_PI1))
 
 
 def component_likelihoods(curves: Curves, expected: ExpectedNull, components: Components, out: Floats) -> Floats:

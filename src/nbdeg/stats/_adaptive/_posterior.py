@@ -9,19 +9,11 @@ from .._jit import compiled, inlined, kernel
 from .._lanes import load, maximum, minimum, scratch, spread, store, total
 from .._types import Floats
 from ._curves import Curves
-from ._effect_prior import Components, component_density
+from ._effect_prior import EffectPrior, component_density
 from ._gene import log_add
 from ._interpolation import N_FINE, N_PARTS, FineCurve, new_fine_curve, refine
 
 _TAIL = 0.025
-
-
-class EffectPrior(NamedTuple):
-    components: Components
-    null_weights: Floats
-    """They sum to 1, as do `weights`."""
-    weights: Floats
-    pi1: float
 
 
 class Posterior(NamedTuple):

@@ -4,6 +4,8 @@ Either side of the threshold can lie far out in a tail, so everything stays in l
 as linear between nodes and beyond the last.
 """
 
+import math
+
 import numpy as np
 from scipy.special import exprel, logsumexp, ndtr
 
@@ -11,8 +13,11 @@ from .._jit import kernel
 from .._lanes import load, store
 from .._types import Floats
 from ._curves import Curves
+from ._effect_prior import EffectPrior
 from ._interpolation import N_FINE, N_PARTS, FineCurve, new_fine_curve, refine
-from ._posterior import EffectPrior, Posterior
+from ._posterior import Posterior
+
+_RESOLVED_SD = 0.35  # a narrower component of the prior needs more nodes
 
 
 def prior_beyond(prior: EffectPrior, threshold: float) -> float:
@@ -26,6 +31,8 @@ def log_bayes_factor(curves: Curves, prior: EffectPrior, posterior: Posterior, t
     """The posterior odds of |β| > threshold, over the prior odds."""
     effect, log_density = np.empty((2, len(curves.nodes), N_FINE))
     _fill_fine_curves(curves, new_fine_curve(), effect, log_density)
+    for _ in range(math.ceil(math.log2(_RESOLVED_SD / prior.components.sd.min()))):
+        effect, log_density = _with_midpoints(effect), _with_midpoints(log_density)
     normals = zip(prior.weights, prior.components.mean, prior.components.sd, strict=True)
     density = sum(weight / sd * np.exp(-0.5 * ((effect - mean) / sd) ** 2) for weight, mean, sd in normals)
     log_density += np.log(np.maximum(density, 1e-300) * prior.pi1 / np.sqrt(2 * np.pi))
@@ -47,6 +54,11 @@ def _fill_fine_curves(curves: Curves, fine: FineCurve, effect: Floats, log_likel
         for part in range(N_PARTS):
             store(effect, curve * N_PARTS + part, load(fine.effect, part))
             store(log_likelihood, curve * N_PARTS + part, load(fine.log_likelihood, part))
+
+
+def _with_midpoints(values: Floats) -> Floats:
+    repeated = np.repeat(values, 2, axis=1)
+    return (repeated[:, 1:] + repeated[:, :-1]) / 2
 
 
 def _extended(x: Floats, y: Floats, distance: float) -> tuple[Floats, Floats]:
