@@ -30,6 +30,7 @@ _PSEUDO_GENES = 40.0  # from the log-normal, over all knots
 _PSEUDO_OUTLIERS, _PSEUDO_CLEAN = 2.0, 200.0
 _LOWEST_OUTLIER_RATE = 0.01  # so that a lone wild count in clean data is still recognised
 _ITERATIONS = 30
+_TABULATED_COUNTS = 512
 
 
 class _Likelihoods(NamedTuple):
@@ -52,7 +53,7 @@ def learn_dispersion_prior(table: Table, layout: Layout, runner: Runner) -> tupl
         out = _Likelihoods(*(array[block] for array in genes))
         _fill_likelihoods(table, layout, vague, new_gene(layout, vague), np.zeros(layout.order.size), rows[block], out)
 
-    runner.map(work, rows.size, block=genes_per_block(layout) // 3, label="Learning the priors")
+    runner.map(work, rows.size, block=genes_per_block(layout) // 2, label="Learning the priors")
     prior = _maximise(genes, vague)
 
     knot, share = genes.places[:, 0].astype(int), genes.places[:, 1:]
@@ -67,9 +68,12 @@ def _vague_prior(layout: Layout) -> DispersionPrior:
     step = 1.6 * math.sqrt(2 / max(layout.residual_share.sum(), 1))
     n_nodes = min(max(padded(math.ceil(math.log(_HIGHEST_ALPHA / _LOWEST_ALPHA) / step)), 32), 128)
     alpha = np.geomspace(_LOWEST_ALPHA, _HIGHEST_ALPHA, n_nodes)
-    weights = _normal(np.log(alpha), np.full(2, _VAGUE_MEAN), _VAGUE_SD)
+    log_alpha, size, counts = np.log(alpha), 1 / alpha, np.arange(_TABULATED_COUNTS)[:, None]
+    table = scratch(_TABULATED_COUNTS, n_nodes)
+    table[1:] = np.log1p(counts[:-1] * alpha).cumsum(axis=0)  # Γ(k + 1/α) α^k / Γ(1/α) = ∏ (1 + i α), for i < k
+    weights = _normal(log_alpha, np.full(2, _VAGUE_MEAN), _VAGUE_SD)
     return DispersionPrior(
-        alpha, np.log(alpha), 1 / alpha, gammaln(1 / alpha), np.array([0.0, 1.0]), weights, outlier_rate=0.5
+        alpha, log_alpha, size, gammaln(size), table, np.array([0.0, 1.0]), weights, outlier_rate=0.5
     )
 
 

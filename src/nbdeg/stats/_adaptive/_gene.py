@@ -40,6 +40,8 @@ class DispersionPrior(NamedTuple):
     """1/α."""
     log_gamma_size: Floats
     """log Γ(1/α)."""
+    small_count_terms: Floats
+    """Whole counts from 0 × α: a table of :func:`_count_term`."""
     knots: Floats
     """Log mean, rising; two at least."""
     weights: Floats
@@ -123,8 +125,8 @@ def _count_term(prior: DispersionPrior, v: int, count: float) -> Lanes:
 
     The density's last terms, k log s - log k!, are the same under every hypothesis and are never added.
     """
-    if count == 0:
-        return spread(0.0)
+    if count < len(prior.small_count_terms) and count == int(count):
+        return load(prior.small_count_terms, int(count) * (prior.alpha.size // WIDTH) + v)
     shape = count + load(prior.size, v)
     value = log_gamma_large(shape) if count >= 4 else log_gamma(shape)
     return value + count * load(prior.log_alpha, v) - load(prior.log_gamma_size, v)

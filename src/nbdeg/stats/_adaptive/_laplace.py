@@ -22,7 +22,9 @@ WIDEST_EFFECT = 7.0
 """The prior standard deviation of a tested coefficient wherever it is a nuisance, as when α is learned."""
 _NUISANCE_SD = 10.0  # as good as flat, yet a level with only zeros has a finite mode
 _HIGHEST_PREDICTOR = 300.0  # against overflow: an extreme covariate can take η there, at a β of no consequence
-_STEP_TOLERANCE = 0.03
+# Newton's last step is never checked, only allowed for. That is done to third order in the intercepts, so a fit of
+# those alone can stop further from its mode.
+_LAST_STEP, _LAST_STEP_OF_INTERCEPTS = 0.03, 0.2
 _MAX_ITERATIONS = 10_000  # one or two are usual, but a covariate that separates zeros from counts can take hundreds
 
 
@@ -81,7 +83,7 @@ def start(layout: Layout, fit: Regression, effect: Lanes) -> None:
 @compiled
 def log_integral(layout: Layout, fit: Regression, alpha: Lanes, n_free: int) -> Lanes:
     """log ∫ exp ℓ over the intercepts and the first `n_free` coefficients, starting from the last mode found."""
-    size = 1 / alpha
+    size, tolerance = 1 / alpha, _LAST_STEP if n_free > 0 else _LAST_STEP_OF_INTERCEPTS
     for _ in range(_MAX_ITERATIONS):
         gain, log_volume = _newton_step(layout, fit, alpha, size, n_free)
         if n_free > 0:
@@ -89,7 +91,7 @@ def log_integral(layout: Layout, fit: Regression, alpha: Lanes, n_free: int) -> 
             gain += extra_gain
             log_volume += extra_volume
         longest = _predictor_change(layout, fit, n_free)
-        if largest(longest) < _STEP_TOLERANCE and largest(gain) < 0.5:
+        if largest(longest) < tolerance and largest(gain) < 0.5:
             value = _log_likelihood(layout, fit, alpha, size, n_free) + gain + log_volume
             _advance(fit, spread(1.0), n_free)
             return value
@@ -136,9 +138,11 @@ def _newton_step(layout: Layout, fit: Regression, alpha: Lanes, size: Lanes, n_f
                 for b in range(a + 1):
                     _add(fit.information, a * n_free + b, weighted * layout.columns[cell, b])
         variance = 1 / block_information
-        store(fit.block_step, block, block_score * variance)
-        gain += 0.5 * block_score * block_score * variance
-        log_volume += HALF_LOG_2PI - 0.5 * log(block_information)
+        step = block_score * variance
+        growth = step * (2 * first_moment * variance - 1)  # of the log information, over the step
+        store(fit.block_step, block, step)
+        gain += 0.5 * block_score * step
+        log_volume += HALF_LOG_2PI - 0.5 * log(block_information) - growth * (0.5 + block_score * step / 6)
         log_volume += _skew_correction(variance, first_moment * variance, second_moment * variance)
         for a in range(n_free):
             cross = load(fit.block_centre, centre + a)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._jit import kernel
-from .._lanes import WIDTH, load, scratch, spread, store, total
+from .._jit import inlined, kernel
+from .._lanes import WIDTH, Lanes, lane, load, scratch, spread, store, total
 from .._types import Floats
 
 
@@ -41,10 +41,19 @@ def _fill_moments(likelihood: Floats, weights: Floats, moments: Floats) -> None:
     for k in range(n):
         store(moments, k, 0.0)
     gradient = spread(0.0)
-    for gene in range(likelihood.shape[0]):
-        row = load(likelihood, gene)
-        scale = 1 / total(row * load(weights, 0))
-        gradient += scale * row
+    for gene in range(0, likelihood.shape[0], 4):  # four genes share each trip to memory
+        a, b = _ratios(likelihood, weights, gene), _ratios(likelihood, weights, gene + 1)
+        c, d = _ratios(likelihood, weights, gene + 2), _ratios(likelihood, weights, gene + 3)
+        gradient += (a + b) + (c + d)
         for k in range(n):
-            store(moments, k, load(moments, k) + (scale * scale * likelihood[gene, k]) * row)
+            store(moments, k, load(moments, k) + (lane(a, k) * a + lane(b, k) * b) + (lane(c, k) * c + lane(d, k) * d))
     store(moments, n, gradient)
+
+
+@inlined
+def _ratios(likelihood: Floats, weights: Floats, gene: int) -> Lanes:
+    """t, which is 0 past the last gene."""
+    if gene >= likelihood.shape[0]:
+        return spread(0.0)
+    row = load(likelihood, gene)
+    return row * (1 / total(row * load(weights, 0)))
