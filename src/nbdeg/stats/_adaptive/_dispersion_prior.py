@@ -19,12 +19,11 @@ from .._types import Floats, Ints
 from ._gene import NO_SAMPLE, DispersionPrior, Gene, Table, locate, new_gene, profile, select
 from ._layout import Layout, genes_per_block
 from ._outliers import log_term_weight, residuals, take_extreme
-from ._pilot import Pilot, new_pilot
+from ._pilot import Pilot, new_pilot, subsample
 
 _LOWEST_ALPHA, _HIGHEST_ALPHA = 1e-4, 30.0
 _VAGUE_MEAN, _VAGUE_SD = math.log(0.05), 1.7  # of log α, before any gene is seen
 _KERNEL_SD = 0.3
-_MAX_GENES = 6000
 _GENES_PER_KNOT, _MAX_KNOTS = 400, 8
 _PSEUDO_GENES = 40.0  # from the log-normal, over all knots
 _PSEUDO_OUTLIERS, _PSEUDO_CLEAN = 2.0, 200.0
@@ -45,7 +44,7 @@ class _Likelihoods(NamedTuple):
 
 def learn_dispersion_prior(table: Table, layout: Layout, runner: Runner) -> tuple[DispersionPrior, Pilot]:
     vague = _vague_prior(layout)
-    rows = _subsample(table.counts)
+    rows = subsample(table.counts)
     shape = rows.size, vague.alpha.size
     genes = _Likelihoods(np.empty(rows.size), scratch(*shape), scratch(*shape), np.empty((rows.size, 2)))
 
@@ -75,32 +74,6 @@ def _vague_prior(layout: Layout) -> DispersionPrior:
     return DispersionPrior(
         alpha, log_alpha, size, gammaln(size), table, np.array([0.0, 1.0]), weights, outlier_rate=0.5
     )
-
-
-def _subsample(counts: Floats) -> Ints:
-    """Genes spread evenly over the ranks of total count. The order of genes and samples does not affect the choice."""
-    if len(counts) <= _MAX_GENES:
-        return np.arange(len(counts))
-    libraries = np.zeros(counts.shape[1], np.uint64)
-    keys = np.empty(len(counts))
-    _fill_sort_keys(counts, libraries, keys)
-    return np.argsort(keys)[((np.arange(_MAX_GENES) + 0.5) * (len(counts) / _MAX_GENES)).astype(np.int64)]
-
-
-@kernel
-def _fill_sort_keys(counts: Floats, libraries: np.ndarray, keys: Floats) -> None:
-    """The total count, plus a fraction that breaks ties: a hash in which a sample is known by its library size."""
-    for row in range(counts.shape[0]):
-        for j in range(counts.shape[1]):
-            libraries[j] += np.uint64(counts[row, j])
-    for row in range(counts.shape[0]):
-        whole = digest = np.uint64(0)
-        for j in range(counts.shape[1]):
-            count = np.uint64(counts[row, j])
-            mixed = (count * np.uint64(0x9E3779B97F4A7C15) + libraries[j]) * np.uint64(0xBF58476D1CE4E5B9)
-            whole += count
-            digest += (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0x94D049BB133111EB)
-        keys[row] = whole + digest / 2.0**64
 
 
 @kernel

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from .._jit import inlined, kernel
-from .._lanes import WIDTH, Lanes, lane, load, scratch, spread, store, total
+from .._jit import kernel
+from .._lanes import WIDTH, load, scratch, spread, store, total
 from .._types import Floats
+
+_BATCH = 64  # genes
 
 
 def fit_weights(likelihood: Floats, pseudo_counts: Floats) -> Floats:
@@ -17,12 +19,12 @@ def fit_weights(likelihood: Floats, pseudo_counts: Floats) -> Floats:
     """
     n = pseudo_counts.size
     mass = len(likelihood) + pseudo_counts.sum()
-    padded_weights, moments = scratch(WIDTH), scratch(n + 1, WIDTH)
+    padded_weights, moments, ratios = scratch(WIDTH), scratch(n + 1, WIDTH), scratch(_BATCH, WIDTH)
     weights = padded_weights[:n]
     weights[:] = 1 / n
     slack = np.full(n, 0.5 * mass)  # at the maximum, weights × slack = pseudo_counts
     for _ in range(200):
-        _fill_moments(likelihood, padded_weights, moments)
+        _fill_moments(likelihood, padded_weights, ratios, moments)
         gradient, curvature = moments[n, :n], moments[:n, :n]
         barrier = np.maximum(pseudo_counts, 0.1 * np.median(weights * slack / pseudo_counts) * pseudo_counts)
         step = np.linalg.solve(curvature + np.diag(slack / weights), gradient - mass + barrier / weights)
@@ -35,25 +37,26 @@ def fit_weights(likelihood: Floats, pseudo_counts: Floats) -> Floats:
 
 
 @kernel
-def _fill_moments(likelihood: Floats, weights: Floats, moments: Floats) -> None:
+def _fill_moments(likelihood: Floats, weights: Floats, t: Floats, moments: Floats) -> None:
     """With t = likelihood / (likelihood · w), put Σ t tᵀ in the first rows and Σ t in the last."""
     n = moments.shape[0] - 1
-    for k in range(n):
+    for k in range(n + 1):
         store(moments, k, 0.0)
-    gradient = spread(0.0)
-    for gene in range(0, likelihood.shape[0], 4):  # four genes share each trip to memory
-        a, b = _ratios(likelihood, weights, gene), _ratios(likelihood, weights, gene + 1)
-        c, d = _ratios(likelihood, weights, gene + 2), _ratios(likelihood, weights, gene + 3)
-        gradient += (a + b) + (c + d)
-        for k in range(n):
-            store(moments, k, load(moments, k) + (lane(a, k) * a + lane(b, k) * b) + (lane(c, k) * c + lane(d, k) * d))
-    store(moments, n, gradient)
-
-
-@inlined
-def _ratios(likelihood: Floats, weights: Floats, gene: int) -> Lanes:
-    """t, which is 0 past the last gene."""
-    if gene >= likelihood.shape[0]:
-        return spread(0.0)
-    row = load(likelihood, gene)
-    return row * (1 / total(row * load(weights, 0)))
+    for first in range(0, likelihood.shape[0], _BATCH):
+        size, gradient = min(_BATCH, likelihood.shape[0] - first), load(moments, n)
+        for gene in range(size):
+            row = load(likelihood, first + gene)
+            store(t, gene, row * (1 / total(row * load(weights, 0))))
+            gradient += load(t, gene)
+        store(moments, n, gradient)
+        for k in range(0, n, 4):  # four sums at once keep the processor busy
+            a = b = c = d = spread(0.0)
+            for gene in range(size):
+                row = load(t, gene)
+                a += t[gene, k] * row
+                b += t[gene, k + 1] * row
+                c += t[gene, k + 2] * row
+                d += t[gene, k + 3] * row
+            for i, sums in enumerate((a, b, c, d)):
+                if k + i < n:
+                    store(moments, k + i, load(moments, k + i) + sums)
