@@ -18,6 +18,8 @@ class Scenario:
     changed: float = 0.1
     up: float = 0.5
     """The share of changes that go up."""
+    fold: float | None = None
+    """The size of every change. Without it, log2 changes are gamma with mean 1."""
     depth_range: float = 1.0
     dose_sd: float = 0.0
     """How much the strength of the treatment varies between its replicates."""
@@ -41,11 +43,12 @@ SCENARIOS = {
     "outliers": Scenario(outliers=0.05),
     "200 genes": Scenario(n_genes=200),
     "no change": Scenario(changed=0.0),
+    "all fourfold": Scenario(fold=4),
 }
 
 
 def draw(scenario: Scenario, pool: NDArray, rng: np.random.Generator) -> tuple[Case, NDArray]:
-    """A data set and its truth. `pool` is genes × samples of one condition; log2 changes are gamma with mean 1."""
+    """A data set and its truth. `pool` is genes × samples of one condition."""
     groups = np.repeat([0, 1], scenario.sizes)
     if scenario.simulated:
         adata = nbdeg.datasets.simulate(n_genes=10_000, n_per_group=scenario.sizes[0], pi1=scenario.changed, rng=rng)
@@ -56,6 +59,8 @@ def draw(scenario: Scenario, pool: NDArray, rng: np.random.Generator) -> tuple[C
         counts = rng.permutation(counts[counts.sum(axis=1) >= 10])[: scenario.n_genes]
         truth = rng.random(len(counts)) < scenario.changed
         log2fc = truth * np.where(rng.random(len(counts)) < scenario.up, 1, -1) * rng.gamma(3, 1 / 3, len(counts))
+        if scenario.fold:
+            log2fc = np.sign(log2fc) * np.log2(scenario.fold)
         logs = np.outer(log2fc, groups * np.maximum(rng.normal(1, scenario.dose_sd, groups.size), 0))
         depth = rng.permutation(np.geomspace(1 / scenario.depth_range, 1, groups.size))
         counts = rng.binomial(counts, depth * 2 ** (logs - logs.max(axis=1, keepdims=True)))

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import anndata
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -145,6 +146,14 @@ def test_nothing_is_overwritten_unasked(run, bulk):
     assert_same_results(bulk)
     assert Path("out/notes.txt").read_text() == "mine"
     assert "is an input" in run("out/results.h5ad --groupby group --overwrite")[1][0]
+
+
+def test_a_fit_that_does_not_converge_is_one_line(run, monkeypatch):
+    monkeypatch.setattr("nbdeg.stats._adaptive._comparison.scratch", lambda *shape: np.full(shape, np.nan))
+    monkeypatch.setattr("nbdeg.stats._adaptive._effect_prior._fill", lambda *arguments: None)
+    status, messages = run("bulk.h5ad --groupby group")
+    assert status == 1
+    assert messages[0].startswith("nbdeg: error: A gene's fit did not converge")
 
 
 def test_an_interruption_leaves_the_earlier_run_whole(run, monkeypatch):

@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             from ._test import run_test  # late, so that --help is quick
 
             run_test(arguments)
-    except (ValueError, TypeError, OSError, MemoryError) as error:
+    except (ValueError, TypeError, OSError, MemoryError, FloatingPointError) as error:
         if arguments.traceback:
             raise
         _say("error", with_flags(str(error) or type(error).__name__, vars(arguments)))

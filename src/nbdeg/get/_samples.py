@@ -33,7 +33,7 @@ def normalised_counts(comparison: Comparison, genes: Any = slice(None)) -> AnnDa
     """
     adata, params = comparison.adata, comparison.params
     obs, table = in_memory(adata.obs), samples_of(comparison)
-    grouping, positions = _find_samples(comparison, obs, table)
+    grouping, positions = find_samples(comparison, obs, table)
     exposure = table[schema.SIZE_FACTOR].to_numpy()[positions][None, :]
     lengths = count_matrix(adata, params["offsets"], "offsets") if "offsets" in params else None
     stored_mean = comparison.genes()[schema.MEAN].to_numpy()
@@ -74,7 +74,7 @@ def _is_what_was_tested(matrix: Matrix, grouping: Grouping, normalised: Floats, 
     return holds_counts(matrix, np.flatnonzero(grouping.sample_of_row >= 0))
 
 
-def _find_samples(comparison: Comparison, obs: pd.DataFrame, table: pd.DataFrame) -> tuple[Grouping, np.ndarray]:
+def find_samples(comparison: Comparison, obs: pd.DataFrame, table: pd.DataFrame) -> tuple[Grouping, np.ndarray]:
     """The samples that ``adata`` still holds, and their positions in `table`."""
     params = comparison.params
     splits = [Labels.of(column(obs, params["split_by"], "split_by"))] if "split_by" in params else []
@@ -104,7 +104,7 @@ def _find_samples(comparison: Comparison, obs: pd.DataFrame, table: pd.DataFrame
             "Run nbdeg.tl.test again."
         )
     grouping, positions = grouping.keep(known), positions[known]
-    if schema.N_CELLS in table and (changed := grouping.n_cells != table[schema.N_CELLS].to_numpy()[positions]).any():
+    if (changed := grouping.n_cells != table[schema.N_CELLS].to_numpy()[positions]).any():
         raise ValueError(
             f"The samples {listing(table.index[positions][changed], 5)} no longer have the cells that were tested. "
             "Use the object as it was then, or run nbdeg.tl.test again."

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .. import _schema as schema
 from .._input.labels import column, in_memory
-from ..get._samples import _find_samples, normalised_counts, samples_of
+from ..get._samples import find_samples, normalised_counts, samples_of
 from ..get._stored import Comparison
 from ._genes import Positions
 
@@ -61,6 +61,6 @@ def levels_of(comparisons: Sequence[Comparison]) -> list[str]:
 def slope_values(comparison: Comparison) -> pd.DataFrame:
     """The stored samples that the object still holds, with each one's ``value`` of the slope's variable."""
     obs, table = in_memory(comparison.adata.obs), samples_of(comparison)
-    grouping, positions = _find_samples(comparison, obs, table)
+    grouping, positions = find_samples(comparison, obs, table)
     values = column(obs, comparison.params["groupby"], "groupby").iloc[grouping.first_row]
     return table.iloc[positions].assign(value=values.to_numpy(dtype=float))

@@ -35,19 +35,23 @@ class Runner:
         n_jobs = -1 if self.n_jobs is None else int(self.n_jobs)
         return n_jobs if n_jobs > 0 else max(1, _cores() + 1 + n_jobs)
 
+    def bar(self, label: str | None, total: int, unit: str) -> tqdm:
+        """A progress bar, which stays hidden without a `label`."""
+        hidden = label is None or (self.progress is not None and not self.progress)
+        delay = 0 if self.progress else _SECONDS_BEFORE_BAR
+        return _Bar(total=total, desc=label, unit=unit, disable=hidden, delay=delay, leave=False)
+
     def map(self, work: Callable[[slice], T], n_items: int, *, block: int, label: str | None = None) -> list[T]:
         """Call `work` on consecutive slices of `block` items, and return the results in order.
 
         Only a step with a `label` can show a progress bar. An error or Ctrl-C cancels the blocks not yet begun.
         """
         blocks = [slice(start, min(start + block, n_items)) for start in range(0, n_items, block)]
-        hidden = label is None or (self.progress is not None and not self.progress)
-        delay = 0 if self.progress else _SECONDS_BEFORE_BAR
         pool = ThreadPoolExecutor(self.threads, thread_name_prefix="nbdeg")
         apply = pool.map if min(self.threads, len(blocks)) > 1 else map
         results = []
         try:
-            with _Bar(total=n_items, desc=label, unit="gene", disable=hidden, delay=delay, leave=False) as bar:
+            with self.bar(label, n_items, "gene") as bar:
                 for items, result in zip(blocks, apply(work, blocks), strict=True):
                     results.append(result)
                     bar.update(items.stop - items.start)

@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from ..stats._runner import _SECONDS_BEFORE_BAR, Runner, _Bar
+from ..stats._runner import Runner
 from ._analysis import Outcome, Task, analyse
 
 
@@ -11,10 +11,12 @@ def run_tasks(tasks: list[Task], runner: Runner, *, from_dask: bool) -> list[Out
     """One fit of data that are here already would only lose by the trip to a worker, so it stays."""
     client = _active_client() if from_dask or len(tasks) > 1 else None
     if client is None:
-        hidden = len(tasks) == 1 or (runner.progress is not None and not runner.progress)
-        delay = 0 if runner.progress else _SECONDS_BEFORE_BAR
-        with _Bar(tasks, desc="Splits", unit="split", disable=hidden, delay=delay, leave=False) as bar:
-            return [analyse(task, runner) for task in bar]
+        outcomes = []
+        with runner.bar("Splits" if len(tasks) > 1 else None, len(tasks), "split") as bar:
+            for task in tasks:
+                outcomes.append(analyse(task, runner))
+                bar.update()
+        return outcomes
     on_worker = Runner(n_jobs=runner.n_jobs or 1, progress=False)  # the scheduler gives each task one thread
     # An adaptive cluster may have no worker to send data to until a task asks for one.
     sent = client.scatter(tasks, hash=False) if client.nthreads() else tasks

@@ -50,7 +50,7 @@ def comparison_rows(study: Study, splits: list[Split], outcomes: dict[str, Outco
 def record(
     key: str, study: Study, splits: list[Split], rows: list[Row], overall: list[Row], params: dict[str, Any]
 ) -> Fields:
-    samples, size_factors = _samples(study, splits, summed="sample_key" in params)
+    samples, size_factors = _samples(study, splits)
     run = {
         schema.VERSION: schema.FORMAT_VERSION,
         schema.PARAMS: {name: _plain(value) for name, value in params.items() if value is not None and np.size(value)},
@@ -114,7 +114,7 @@ def _side_by_side(field: str, made: dict[int, Finding], n_columns: int) -> np.nd
     return _STATUSES.to_numpy()[matrix] if field == schema.STATUS else matrix
 
 
-def _samples(study: Study, splits: list[Split], *, summed: bool) -> tuple[pd.DataFrame, np.ndarray]:
+def _samples(study: Study, splits: list[Split]) -> tuple[pd.DataFrame, np.ndarray]:
     """The table of the samples that were fitted, and the size factors of all, missing in a skipped split."""
     size_factors, totals = np.full((2, study.grouping.n_samples), np.nan)
     for split in splits:
@@ -127,9 +127,8 @@ def _samples(study: Study, splits: list[Split], *, summed: bool) -> tuple[pd.Dat
         schema.SPLIT: [study.splits[code] for code in study.split_of_sample[fitted]],
         schema.SIZE_FACTOR: size_factors[fitted],
         schema.TOTAL: totals[fitted],
+        schema.N_CELLS: study.grouping.n_cells[fitted],
     }
-    if summed:
-        columns[schema.N_CELLS] = study.grouping.n_cells[fitted]
     return _table(columns), size_factors
 
 
