@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln, logsumexp, softmax
 from scipy.stats import norm
 
 LOG2 = math.log(2)
@@ -109,12 +109,15 @@ class Model:
         whitened = residual @ np.linalg.solve(covariance, residual)
         return np.clip((whitened + 4 * variance) / (residual @ residual + 4 * variance), 0.5, 2)
 
-    def null(self, counts, kept, effect, curve, log_alpha, at_zero):
+    def expected(self, counts, kept, log_alpha):
+        """The leak, α's share of the variance, and the gene's own noise."""
         logs = np.log((counts + 0.5) / self.exposure)
         logs[~kept] = self.matrix[~kept] @ np.linalg.lstsq(self.matrix[kept], logs[kept])[0]
-        biological = 1 / (1 + np.mean(self.exposure.sum() / counts.sum() / self.exposure) / np.exp(log_alpha))
-        leak = biological * logs @ self.prior["batch_leak"]
-        own_noise = self.own_noise(logs, np.exp(log_alpha) / biological)
+        variance = np.exp(log_alpha) + np.mean(self.exposure.sum() / counts.sum() / self.exposure)
+        biological = np.exp(log_alpha) / variance
+        return biological * logs @ self.prior["batch_leak"], biological, self.own_noise(logs, variance)
+
+    def null(self, effect, curve, log_alpha, at_zero, leak, biological, own_noise):
         peak = curve(effect).max()
         z, values = np.linspace(-30, 30, 1201), []
         for row in self.prior["null"].itertuples():
@@ -150,14 +153,16 @@ class Model:
                 return spline(np.clip(np.arcsinh((effect - centre) / scale), -end, end))
 
             effect = centre + scale * np.sinh(np.linspace(u[0], u[-1], 4001))
-            found.append((effect, curve, self.null(counts, kept, effect, curve, log_alpha, logsumexp(rough[0]))))
+            found.append((effect, curve, log_alpha, logsumexp(rough[0]), *self.expected(counts, kept, log_alpha)))
 
+        own_noise = softmax([term[1](term[0]).max() for term in found]) @ [term[-1] for term in found]
+        null = logsumexp([self.null(*term[:-1], own_noise) for term in found])
         effect = np.unique(np.concatenate([[0, -threshold * LOG2, threshold * LOG2], *(term[0] for term in found)]))
         slab = self.prior["effect"]
         prior = norm.pdf(effect[:, None], slab["mean"] * LOG2, slab["sd"] * LOG2) @ slab["weight"].to_numpy()
         density = logsumexp([term[1](effect) for term in found], axis=0) + np.log(prior)
         pieces = np.logaddexp(density[1:], density[:-1]) + np.log(np.diff(effect) / 2)
-        middle, null = (effect[1:] + effect[:-1]) / 2 / LOG2, logsumexp([term[2] for term in found])
+        middle = (effect[1:] + effect[:-1]) / 2 / LOG2
         log_bf, share = logsumexp(pieces) - null, np.exp(pieces - logsumexp(pieces))
         p_null = np.exp(-np.logaddexp(0, log_bf + np.log(self.pi1 / (1 - self.pi1))))
         cdf = cumulative_trapezoid(np.exp(density - logsumexp(pieces)), effect, initial=0)

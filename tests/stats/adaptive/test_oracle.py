@@ -52,6 +52,13 @@ def test_the_narrow_components_of_changes_of_one_size(fold, n):
     compare(counts, design, 30)
 
 
+def test_strong_genes_under_a_narrowed_null():
+    """Narrowing multiplies the depth of the null, and with it any difference between a gene's terms."""
+    counts, design, effect = simulate((6, 6), batch=0.4 * np.tile([1, -1, 0.5, 0, 1, -1], 2), log_mean=6)
+    assert evidence(counts, design).prior["null"]["narrowing"].max() > 0.2
+    compare(counts[np.argsort(-np.abs(effect) * (counts.min(axis=1) > 100))], design, 20)
+
+
 def test_pairs():
     counts, design, _ = simulate((4, 4), batch=np.tile([0, 0.5, -0.4, 0.2], 2))
     pairs = np.arange(8) % 4

@@ -33,9 +33,18 @@ def expected_null(batch: HiddenBatch, genes: Table, layout: Layout, curves: Curv
     alpha = np.exp(curves.log_alpha)
     variance = alpha + counting_noise(genes).mean(axis=1)[gene]
     biological = alpha / variance
-    return ExpectedNull(
-        biological * (residuals @ batch.leak), biological, _own_noise(residuals, variance, batch.factors)
-    )
+    own_noise = _by_gene(_own_noise(residuals, variance, batch.factors), curves, gene)
+    return ExpectedNull(biological * (residuals @ batch.leak), biological, own_noise)
+
+
+def _by_gene(values: Floats, curves: Curves, gene: Ints) -> Floats:
+    """The mean over each gene's curves, weighted by their peaks.
+
+    Far from a peak, the curve with the widest null would otherwise outweigh the rest, however poorly it fits.
+    """
+    peak = curves.log_likelihood.max(axis=1)
+    weight = np.exp(peak - np.maximum.reduceat(peak, curves.first[:-1])[gene])
+    return (np.bincount(gene, weight * values) / np.bincount(gene, weight))[gene]
 
 
 def _residuals(logs: Floats, left_out: Ints, basis: Floats, layout: Layout) -> Floats:
