@@ -31,13 +31,10 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platfor
 """
 
 
-def seconds(adata: AnnData, n_jobs: int | None = None) -> float:
-    times = []
-    for _ in range(8):
-        start = time.perf_counter()
-        nbdeg.tl.test(adata, "group", n_jobs=n_jobs, progress=False)
-        times.append(time.perf_counter() - start)
-    return float(np.median(times[1:]))
+def seconds(adata: AnnData, n_jobs: int | None) -> float:
+    start = time.perf_counter()
+    nbdeg.tl.test(adata, "group", n_jobs=n_jobs, progress=False)
+    return time.perf_counter() - start
 
 
 def new_process(n_genes: int, cache: str) -> list[float]:
@@ -51,17 +48,18 @@ def new_process(n_genes: int, cache: str) -> list[float]:
 def main() -> None:
     logging.getLogger("nbdeg").setLevel(logging.WARNING)
     names = [name for name in PEERS if name in peers.installed()]
-    print("| Genes × samples | nbdeg | One thread |", " | ".join(f"Over {name}" for name in names), "|")
+    print("| Genes × samples | nbdeg | Gain from a second thread |", " | ".join(f"Over {name}" for name in names), "|")
     print("|---" * (3 + len(names)) + "|")
     for n_genes, n_per_group in SHAPES:
         adata = nbdeg.datasets.simulate(n_genes=n_genes, n_per_group=n_per_group)
         nbdeg.pp.filter_genes(adata)
         case = peers.Case(np.asarray(adata.X).T, adata.obs["group"].cat.codes)
-        ours, single = seconds(adata), seconds(adata, n_jobs=1)
+        times = np.array([[seconds(adata, n_jobs) for n_jobs in (None, 2, 1)] for _ in range(21)])[1:]
+        ours, gain = np.median(times[:, 0]), np.median(times[:, 2] / times[:, 1])
         runs = peers.run([case] * 3, names, reuse=False)
         theirs = [np.median([run[name].seconds for run in runs]) for name in names]
         ratios = " | ".join(f"{ours / value:.2f} ({value:.2f} s)" for value in theirs)
-        print(f"| {adata.n_vars:,} × {adata.n_obs} | {ours:.2f} s | {single:.2f} s | {ratios} |", flush=True)
+        print(f"| {adata.n_vars:,} × {adata.n_obs} | {ours:.2f} s | {gain:.2f} | {ratios} |", flush=True)
 
     with tempfile.TemporaryDirectory() as cache:
         cold, warm, large = (new_process(n_genes, cache) for n_genes in (60_000, 60_000, 600_000))

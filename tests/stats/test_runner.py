@@ -29,6 +29,23 @@ def test_an_interruption_cancels_the_blocks_not_begun():
     assert len(begun) < 2000
 
 
+@pytest.mark.parametrize("in_caller", [True, False])
+def test_an_error_on_either_thread_reaches_the_caller_and_stops_the_other(in_caller):
+    caller, both, begun = threading.current_thread(), threading.Barrier(2, timeout=30), []
+
+    def work(block):
+        begun.append(block)
+        if block.start < 2:
+            both.wait()
+        if (threading.current_thread() is caller) == in_caller:
+            raise ZeroDivisionError
+        time.sleep(0.01)
+
+    with pytest.raises(ZeroDivisionError):
+        Runner(2).map(work, 2000, block=1)
+    assert len(begun) < 2000
+
+
 @pytest.mark.parametrize(("progress", "shown"), [(True, True), (False, False)])
 def test_the_progress_bar(progress, shown, capsys):
     Runner(1, progress).map(lambda block: None, 10, block=4, label="Testing")

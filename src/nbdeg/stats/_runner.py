@@ -1,6 +1,7 @@
 """Runs a kernel over blocks of genes on a pool of threads."""
 
 import os
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -46,18 +47,34 @@ class Runner:
 
         Only a step with a `label` can show a progress bar. An error or Ctrl-C cancels the blocks not yet begun.
         """
-        blocks = [slice(start, min(start + block, n_items)) for start in range(0, n_items, block)]
-        pool = ThreadPoolExecutor(self.threads, thread_name_prefix="nbdeg")
-        apply = pool.map if min(self.threads, len(blocks)) > 1 else map
-        results = []
-        try:
-            with self.bar(label, n_items, "gene") as bar:
-                for items, result in zip(blocks, apply(work, blocks), strict=True):
-                    results.append(result)
-                    bar.update(items.stop - items.start)
-        finally:
-            pool.shutdown(cancel_futures=True)
-        return results
+        starts = range(0, n_items, block)
+        waiting, results = deque(starts), dict[int, T]()
+
+        def take_blocks(show: Callable[[], object] = lambda: None) -> None:
+            try:
+                while (start := _next(waiting)) is not None:
+                    results[start] = work(slice(start, min(start + block, n_items)))
+                    show()
+            finally:
+                waiting.clear()
+
+        # The calling thread works too: it is awake already, and handing results to it would cost a switch each.
+        with self.bar(label, n_items, "gene") as bar, ThreadPoolExecutor(self.threads, "nbdeg") as pool:
+            try:
+                others = [pool.submit(take_blocks) for _ in range(min(self.threads, len(starts)) - 1)]
+                take_blocks(lambda: bar.update(min(len(results) * block, n_items) - bar.n))
+            finally:
+                waiting.clear()
+        for other in others:
+            other.result()
+        return [results[start] for start in starts]
+
+
+def _next(waiting: deque[int]) -> int | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 class _Bar(tqdm):
