@@ -2,6 +2,8 @@ import threading
 import time
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from nbdeg.stats._blas import one_blas_thread
@@ -13,6 +15,15 @@ def test_blocks_come_back_in_order_and_no_thread_is_left(n_jobs):
     before = threading.active_count()
     assert Runner(n_jobs).map(lambda block: (block.start, block.stop), 10, block=4) == [(0, 4), (4, 8), (8, 10)]
     assert threading.active_count() <= before
+
+
+@given(st.integers(0, 20_000), st.sampled_from([1, 16, 33, 1000]))
+@settings(max_examples=30, deadline=None, derandomize=True)
+def test_blocks_cover_the_items_alike_for_any_number_of_threads(n_items, block):
+    one, three = (Runner(n_jobs).map(lambda rows: rows, n_items, block=block) for n_jobs in (1, 3))
+    assert one == three
+    assert [item for rows in one for item in range(rows.start, rows.stop)] == list(range(n_items))
+    assert all(min(block, 32) <= rows.stop - rows.start <= block for rows in one[:-1])
 
 
 def test_an_interruption_cancels_the_blocks_not_begun():

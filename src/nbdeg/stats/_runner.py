@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from numbers import Integral
@@ -10,7 +10,9 @@ from typing import TypeVar
 
 from tqdm import tqdm
 
+S = TypeVar("S")
 T = TypeVar("T")
+_SMALLEST_TAPERED = 32  # blocks up to this size stay whole, as the sampler's must
 _SECONDS_BEFORE_BAR = 3.0
 
 
@@ -43,31 +45,45 @@ class Runner:
         return _Bar(total=total, desc=label, unit=unit, disable=hidden, delay=delay, leave=False)
 
     def map(self, work: Callable[[slice], T], n_items: int, *, block: int, label: str | None = None) -> list[T]:
-        """Call `work` on consecutive slices of `block` items, and return the results in order.
+        """Call `work` on consecutive slices of at most `block` items. Only a step with a `label` can show a bar."""
+        blocks = list(_slices(n_items, block))
+        with self.bar(label, n_items, "gene") as bar:
+            return self.each(work, blocks, lambda n_done: bar.update(blocks[n_done - 1].stop - bar.n))
 
-        Only a step with a `label` can show a progress bar. An error or Ctrl-C cancels the blocks not yet begun.
+    def each(self, work: Callable[[S], T], items: Sequence[S], show: Callable[[int], object] | None = None) -> list[T]:
+        """Call `work` on every item, and return the results in order. An error or Ctrl-C cancels those not yet begun.
+
+        The calling thread takes its share, which spares a switch for each result, and tells `show` how many are done.
         """
-        starts = range(0, n_items, block)
-        waiting, results = deque(starts), dict[int, T]()
+        waiting, results = deque(range(len(items))), dict[int, T]()
 
-        def take_blocks(show: Callable[[], object] = lambda: None) -> None:
+        def take_items(show: Callable[[int], object] | None = None) -> None:
             try:
-                while (start := _next(waiting)) is not None:
-                    results[start] = work(slice(start, min(start + block, n_items)))
-                    show()
+                while (index := _next(waiting)) is not None:
+                    results[index] = work(items[index])
+                    if show:
+                        show(len(results))
             finally:
                 waiting.clear()
 
-        # The calling thread works too: it is awake already, and handing results to it would cost a switch each.
-        with self.bar(label, n_items, "gene") as bar, ThreadPoolExecutor(self.threads, "nbdeg") as pool:
+        with ThreadPoolExecutor(self.threads, "nbdeg") as pool:
             try:
-                others = [pool.submit(take_blocks) for _ in range(min(self.threads, len(starts)) - 1)]
-                take_blocks(lambda: bar.update(min(len(results) * block, n_items) - bar.n))
+                others = [pool.submit(take_items) for _ in range(min(self.threads, len(items)) - 1)]
+                take_items(show)
             finally:
                 waiting.clear()
         for other in others:
             other.result()
-        return [results[start] for start in starts]
+        return [results[index] for index in range(len(items))]
+
+
+def _slices(n_items: int, block: int) -> Iterator[slice]:
+    """They shrink towards the end, so that the threads finish together."""
+    start = 0
+    while start < n_items:
+        size = min(block, max((n_items - start) // 3, block // 6, _SMALLEST_TAPERED))
+        yield slice(start, min(start + size, n_items))
+        start += size
 
 
 def _next(waiting: deque[int]) -> int | None:

@@ -23,21 +23,21 @@ _LEAST_GAIN, _LEAST_GAIN_PER_GENE = 10.0, 0.12  # in nats; a wrong null alone gi
 def with_common_size(
     broad: EffectPrior,
     likelihoods: Floats,
-    effect: Floats,
-    error: Floats,
+    estimates: Floats,
     refit: Callable[[Components], EffectPrior],
 ) -> EffectPrior:
     """A prior whose off-centre components are narrow and lie where the changes do, if it is clearly the better one.
 
-    `effect` and `error` are each gene's plain estimate. `likelihoods` are those under the components of `broad`, until
-    `refit` overwrites them.
+    `estimates` are each gene's plain β and its standard error. `likelihoods` are those under the components of `broad`,
+    until `refit` overwrites them.
     """
     null, change = _evidence(broad, likelihoods)
     likely = np.flatnonzero(change > null)
     if likely.size < _FEWEST_GENES:
         return broad
-    weight = change[likely] / (null[likely] + change[likely]) / (error[likely] ** 2 + 0.2**2)
-    low, middle, high = _quartiles(np.abs(effect[likely]), weight)
+    effect, error = estimates[likely].T
+    weight = change[likely] / (null[likely] + change[likely]) / (error**2 + 0.2**2)
+    low, middle, high = _quartiles(np.abs(effect), weight)
     if high - low > _WIDEST_SPREAD * middle or high < _SMALLEST_SIZE:
         return broad
 

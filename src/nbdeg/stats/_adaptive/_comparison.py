@@ -22,6 +22,7 @@ from ._posterior import Posterior, posterior
 
 
 class _Block(NamedTuple):
+    rows: slice
     curves: Curves
     expected: ExpectedNull
     nulls: Floats
@@ -38,39 +39,38 @@ def compare(
     runner: Runner,
 ) -> tuple[Evidence, Floats]:
     """The evidence, and log α. `unit` is the change in the tested variable that β refers to."""
-    n_genes, size = len(table.counts), genes_per_block(layout)
+    n_genes = len(table.counts)
     components = choose_components(layout, batch.factors.narrowing, options.hidden_batch)
-    likelihoods = scratch(n_genes, WIDTH)
+    likelihoods, estimates = scratch(n_genes, WIDTH), np.empty((n_genes, 2))
 
     def integrate(rows: slice) -> _Block:
         genes = table.rows(rows)
         curves = likelihood_curves(genes, layout, dispersion)
-        expected = expected_null(batch, genes, layout, curves)
-        return _Block(curves, expected, component_likelihoods(curves, expected, components, likelihoods[rows]))
+        expected, estimates[rows] = expected_null(batch, genes, layout, curves), curves.estimates()
+        return _Block(rows, curves, expected, component_likelihoods(curves, expected, components, likelihoods[rows]))
 
     def refit(other: Components) -> EffectPrior:
-        def integrate_again(rows: slice) -> None:
-            curves, expected, _ = blocks[rows.start // size]
-            component_likelihoods(curves, expected, other, likelihoods[rows])
-
-        runner.map(integrate_again, n_genes, block=size)
+        runner.each(
+            lambda part: component_likelihoods(part.curves, part.expected, other, likelihoods[part.rows]), blocks
+        )
         return learn_weights(likelihoods, other)
 
-    blocks = runner.map(integrate, n_genes, block=size, label="Testing")
-    effect, error = np.vstack([block.curves.estimates() for block in blocks]).T
-    prior = with_common_size(learn_weights(likelihoods, components), likelihoods, effect, error, refit)
+    blocks = runner.map(integrate, n_genes, block=genes_per_block(layout), label="Testing")
+    prior = with_common_size(learn_weights(likelihoods, components), likelihoods, estimates, refit)
     prior = prior._replace(pi1=float(options.pi1 or prior.pi1))
     to_log2 = 1 / (unit * math.log(2))
     threshold = options.lfc_threshold / to_log2
 
-    def summarise(rows: slice) -> Floats:
-        curves, _, nulls = blocks[rows.start // size]
-        found = posterior(curves, nulls, prior)
-        if threshold:
-            return np.vstack([_threshold.log_bayes_factor(curves, prior, found, threshold), *found])
-        return np.vstack([found.log_change - found.log_null, *found])
+    log_bf, fields = np.empty(n_genes), np.empty((len(Posterior._fields), n_genes))
 
-    log_bf, *fields = np.hstack(runner.map(summarise, n_genes, block=size))
+    def summarise(part: _Block) -> None:
+        fields[:, part.rows] = found = posterior(part.curves, part.nulls, prior)
+        if threshold:
+            log_bf[part.rows] = _threshold.log_bayes_factor(part.curves, prior, found, threshold)
+        else:
+            log_bf[part.rows] = found.log_change - found.log_null
+
+    runner.each(summarise, blocks)
     found = Posterior(*fields)
     evidence = Evidence(
         log_bf=log_bf,

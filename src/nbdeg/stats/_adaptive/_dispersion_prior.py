@@ -52,7 +52,7 @@ def learn_dispersion_prior(table: Table, layout: Layout, runner: Runner) -> tupl
         out = _Likelihoods(*(array[block] for array in genes))
         _fill_likelihoods(table, layout, vague, new_gene(layout, vague), np.zeros(layout.order.size), rows[block], out)
 
-    runner.map(work, rows.size, block=genes_per_block(layout) // 2, label="Learning the priors")
+    runner.map(work, rows.size, block=genes_per_block(layout), label="Learning the priors")
     prior = _maximise(genes, vague)
 
     knot, share = genes.places[:, 0].astype(int), genes.places[:, 1:]

@@ -22,12 +22,13 @@ from ._options import AdaptiveOptions
 @one_blas_thread()
 def fit_adaptive(counts: Floats, design: Design, options: AdaptiveOptions, runner: Runner) -> Fit:
     check_size(design)
-    table, joint, unit = Table(counts, design.exposure()), joint_layout(design), effect_unit(design)
+    layouts = [comparison_layout(design, group) for group in range(1, design.n_comparisons + 1)]
+    joint = joint_layout(design) if len(layouts) > 1 else layouts[0]
+    table, unit = Table(counts, design.exposure()), effect_unit(design)
     dispersion, pilot = learn_dispersion_prior(table, joint, runner)
     correction = log_depth_correction(pilot, design) if options.recentre else np.zeros(design.groups.size)
     table, pilot = Table(counts, table.exposure * np.exp(correction)), pilot._replace(logs=pilot.logs - correction)
 
-    layouts = [comparison_layout(design, group) for group in range(1, design.n_comparisons + 1)]
     plain_null = options.hidden_batch is False
     batches = no_hidden_batches(design) if plain_null else learn_hidden_batches(pilot, design, layouts)
 

@@ -59,8 +59,6 @@ def comparison_layout(design: Design, group: int) -> Layout:
 
 def joint_layout(design: Design) -> Layout:
     """Tests all groups at once. With independent N(0, σ²) coefficients, any two groups differ by N(0, σ²)."""
-    if design.n_comparisons == 1:
-        return comparison_layout(design, 1)
     contrasts = orthonormal_basis(np.eye(design.n_comparisons + 1) - 1 / (design.n_comparisons + 1)) / np.sqrt(2)
     return _layout(design, contrasts[design.groups], np.zeros_like(design.groups))
 
@@ -72,7 +70,7 @@ def tested_variable(layout: Layout) -> Floats:
 
 def genes_per_block(layout: Layout) -> int:
     """Enough that Python's share of a block's time is small, and few enough that Ctrl-C answers at once."""
-    return min(max(40_000 // (layout.order.size * layout.columns.shape[1]), 32), 1000)
+    return min(max(40_000 // (layout.order.size * layout.columns.shape[1]), 32), 3000)
 
 
 def _layout(design: Design, tested: Floats, untested_groups: Ints) -> Layout:
