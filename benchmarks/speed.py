@@ -21,12 +21,14 @@ from benchmarks import peers
 PEERS = ["edgepython", "voom", "edgeR_QL", "DESeq2"]
 SHAPES = [(44_000, 3), (17_000, 34)]
 _NEW_PROCESS = """
-import resource, sys, time, nbdeg
+import resource, statistics, sys, time, nbdeg
 adata = nbdeg.datasets.simulate(n_genes=int(sys.argv[1]), n_per_group=3)
-for _ in range(2):
+times = []
+for _ in range(6):
     start = time.perf_counter()
     nbdeg.tl.test(adata, "group")
-    print(time.perf_counter() - start)
+    times.append(time.perf_counter() - start)
+print(times[0], statistics.median(times[1:]))
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20))
 """
 
@@ -38,7 +40,7 @@ def seconds(adata: AnnData, n_jobs: int | None) -> float:
 
 
 def new_process(n_genes: int, cache: str) -> list[float]:
-    """The seconds of a first and a second call, and the peak memory in GB."""
+    """The seconds of a first call and the median of five more, and the peak memory in GB."""
     command, environment = [sys.executable, "-c", _NEW_PROCESS, str(n_genes)], {**os.environ, "NUMBA_CACHE_DIR": cache}
     return [
         float(line) for line in subprocess.run(command, env=environment, capture_output=True, check=True).stdout.split()
