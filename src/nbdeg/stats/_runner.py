@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 S = TypeVar("S")
 T = TypeVar("T")
-_SMALLEST_TAPERED = 32  # blocks up to this size stay whole, as the sampler's must
+_SMALLEST_TAPERED = 32  # in a smaller block, Python's share of the time would be large
 _SECONDS_BEFORE_BAR = 3.0
 
 

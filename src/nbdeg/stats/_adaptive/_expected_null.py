@@ -51,9 +51,8 @@ def _residuals(logs: Floats, left_out: Ints, basis: Floats, layout: Layout) -> F
     """A contaminated count is replaced by its prediction from the others."""
     partial = np.flatnonzero(left_out != NO_SAMPLE)
     sample, share = layout.order[left_out[partial]], layout.residual_share[left_out[partial]]
-    logs[partial, sample] -= (
-        logs[partial, sample] - np.einsum("cb,cb->c", logs[partial] @ basis, basis[sample])
-    ) / share
+    fitted = np.einsum("cb,cb->c", logs[partial] @ basis, basis[sample])
+    logs[partial, sample] -= (logs[partial, sample] - fitted) / share
     return logs - (logs @ basis) @ basis.T
 
 

@@ -32,7 +32,7 @@ class Factors(NamedTuple):
     directions: Floats
     """Samples × factors, orthonormal."""
     strengths: Floats
-    """The variance along each, and last along any other direction. Over all residual directions their mean is 1."""
+    """The variance along each, and last along any other direction. It is relative to the mean of all directions."""
     narrowing: float
     """The share of a typical gene's α that is no longer noise, once the leak is known."""
     basis: Floats

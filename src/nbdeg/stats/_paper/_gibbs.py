@@ -39,10 +39,11 @@ def fit_gibbs(counts: Floats, design: Design, options: GibbsOptions, runner: Run
 
     def work(genes: slice) -> dict[str, Floats]:
         lanes = np.resize(np.arange(genes.start, genes.stop), WIDTH)
-        return _summarise(sample(null, lanes, options), sample(alternative, lanes, options))
+        found = _summarise(sample(null, lanes, options), sample(alternative, lanes, options))
+        return {name: values[: genes.stop - genes.start] for name, values in found.items()}
 
     blocks = runner.map(work, len(counts), block=WIDTH, label="Sampling")
-    diagnostics = {name: np.concatenate([block[name] for block in blocks])[: len(counts)] for name in blocks[0]}
+    diagnostics = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
     log_bf = diagnostics.pop("log_bf")
     logger.info(
         f"The harmonic mean is a noisy estimate: log Bayes factors differ between chains by a median standard "
