@@ -10,8 +10,9 @@ import numba
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
-from scipy.special import gammaln, logsumexp
-from scipy.stats import norm
+from scipy.optimize import brentq
+from scipy.special import expit, gammaln, logit, logsumexp
+from scipy.stats import chi2, nbinom, norm
 
 LOG2 = math.log(2)
 
@@ -81,6 +82,12 @@ def _with_subjects(counts, exposure, x, subjects, sizes, variances, effects):
     return out
 
 
+def log_moment_mixture(effect, sizes, weights):
+    """Under each component, 3 β² / size² is χ² with three degrees of freedom, and either sign is as likely."""
+    size = np.maximum(np.abs(effect), 1e-12)[:, None]
+    return logsumexp(chi2.logpdf(3 * (size / sizes) ** 2, 3) + np.log(3 * size / sizes**2), b=weights, axis=1)
+
+
 @dataclass
 class Model:
     exposure: np.ndarray
@@ -93,19 +100,15 @@ class Model:
 
     def __post_init__(self):
         self.blocks = np.zeros(self.x.size, int) if self.blocks is None else self.blocks
-        self.exposure = self.exposure * np.exp(self.prior.get("log2fc_centre", 0) * LOG2 * (self.x - self.x.mean()))
+        self.exposure = self.exposure * self.prior["size_factor_correction"]
         table = self.prior["dispersion"].assign(within_share=self.prior["dispersion"].get("within_share", 1.0))
         self.alpha_weights = table.pivot(index="mean", columns=["within_share", "alpha"], values="weight")
         self.within, self.alpha = np.array(list(self.alpha_weights.columns)).T
         extra = [] if self.covariate is None else [self.covariate]
         blocks = self.blocks if self.subjects is None else self.subjects
         self.matrix = np.column_stack([np.eye(blocks.max() + 1)[blocks], self.x, *extra])
-        self.plain = np.linalg.pinv(self.matrix)[blocks.max() + 1] if self.subjects is None else self.x
-
-    def response(self, counts):
-        sides = [np.average(counts / self.exposure, weights=np.maximum(sign * self.plain, 0)) for sign in (1, -1)]
-        size = abs(np.log(sides[0] / sides[1])) if min(sides) > 0 else np.inf
-        return self.prior.get("sample_response", 0) * np.interp(size, [2, 4], [1, 0])
+        fixed = np.column_stack([self.x, np.eye(self.blocks.max() + 1)[self.blocks], *extra])
+        self.plain = np.linalg.pinv(fixed)[0]
 
     def alpha_prior(self, mean, effects):
         """Effects × nodes: each node's weight moves up by κβ², to the two nodes beside where it lands."""
@@ -123,7 +126,7 @@ class Model:
 
     def surface(self, counts, kept, effects, nodes):
         """log p(counts | β, α), as effects × nodes."""
-        k, s, x = counts[kept], self.exposure[kept], (self.x + self.response(counts))[kept]
+        k, s, x = counts[kept], self.exposure[kept], self.x[kept]
         size = 1 / np.outer((self.alpha * self.within)[nodes], self.prior["sample_noise"][kept])
         constant = (gammaln(k + size) - gammaln(size) - gammaln(k + 1)).sum(axis=1)
         if self.subjects is not None:
@@ -150,15 +153,24 @@ class Model:
                 silent = 20 if counts[j] == counts.sum() else 1
                 yield np.arange(n) != j, np.log(rate / (1 - rate) / n * np.log1p(1 / (counts[j] + 1)) / 10 * silent)
 
-    def sizes_of_change(self, mean, log_alpha):
-        """The weights, means and standard deviations of a gene's components, in natural logs."""
-        knots, effect = np.log(self.prior["effect_knots"]), self.prior["effect"]
-        weights = np.array([np.interp(np.log(mean), knots, column) for column in self.prior["effect_weights"].T])
-        scale = (np.exp(log_alpha) / 0.1) ** 0.125 * LOG2
-        return weights, effect["mean"].to_numpy() * scale, effect["sd"].to_numpy() * scale
+    def variance_of_estimate(self, alpha, within):
+        """That of least squares at unlimited depth, from the covariance matrix of the log counts."""
+        covariance = np.diag(alpha * within * self.prior["sample_noise"])
+        if self.subjects is not None:
+            covariance = covariance + alpha * (1 - within) * np.equal.outer(self.subjects, self.subjects)
+        return self.plain @ covariance @ self.plain
+
+    def sizes(self, variance):
+        """The root mean square of each component of a change, in natural logs."""
+        effect = self.prior["effect"]
+        return (effect["size"] * (np.sqrt(variance) / LOG2) ** effect["exponent"]).to_numpy() * LOG2
+
+    def weights(self, variance, counting):
+        visible = self.sizes(variance) ** 2 + variance
+        return self.prior["effect"]["weight"].to_numpy() * (visible / (visible + counting)) ** 3
 
     def curves(self, counts, n_effects):
-        """For each term that matters: its nodes, log L as a function, log L(0), and its estimate of log α."""
+        """For each term that matters: its nodes, log L as a function, log L(0), and the variance that scales it."""
         best = np.full(3, -np.inf)
         for kept, weight in self.terms(counts):
             logs, mean = np.log((counts[kept] + 0.5) / self.exposure[kept]), (counts / self.exposure)[kept].mean()
@@ -186,29 +198,33 @@ class Model:
             spline = CubicSpline(u, logsumexp(surface + self.alpha_prior(mean, effects)[:, nodes], axis=1))
             even = surface + self.alpha_prior(mean, np.zeros(1))[:, nodes]
             given_alpha = logsumexp(even.T + norm.logpdf(effects, 0, 7), b=np.cosh(u), axis=1)
-            log_alpha = np.exp(given_alpha - logsumexp(given_alpha)) @ np.log(self.alpha[nodes])
+            of_alpha = np.exp(given_alpha - logsumexp(given_alpha))
+            variance = self.variance_of_estimate(
+                np.exp(of_alpha @ np.log(self.alpha[nodes])), of_alpha @ self.within[nodes]
+            )
 
             def curve(effect, spline=spline, centre=centre, scale=scale, end=u[-1]):
                 return spline(np.clip(np.arcsinh((effect - centre) / scale), -end, end))
 
-            yield centre + scale * np.sinh(np.linspace(u[0], u[-1], 4001)), curve, logsumexp(rough[0]), log_alpha
+            yield centre + scale * np.sinh(np.linspace(u[0], u[-1], 4001)), curve, logsumexp(rough[0]), variance
 
     def solve(self, counts, threshold=1.0, n_effects=61):
         """The posterior's summaries, and the log odds that log2fc is beyond, above and within the threshold."""
-        found, mean = list(self.curves(counts, n_effects)), (counts / self.exposure).mean()
+        found, squares = list(self.curves(counts, n_effects)), self.plain**2
         null = logsumexp([term[2] for term in found])
         effect = np.unique(np.concatenate([[0, -threshold * LOG2, threshold * LOG2], *(term[0] for term in found)]))
         logs = [term[1](effect) for term in found]
-        normals = [self.sizes_of_change(mean, term[3]) for term in found]
-        priors = [logsumexp(norm.logpdf(effect[:, None], m, sd), b=weights, axis=1) for weights, m, sd in normals]
+        counting = squares.sum() ** 2 / max(counts @ squares, squares.max() / 2)
+        weights = self.weights(found[0][3], counting)
+        priors = [log_moment_mixture(effect, self.sizes(term[3]), weights) for term in found]
         density, likelihood = logsumexp(np.add(logs, priors), axis=0), logsumexp(logs, axis=0) - effect**2 / (2 * 7**2)
         pieces, flat = (np.logaddexp(y[1:], y[:-1]) + np.log(np.diff(effect) / 2) for y in (density, likelihood))
         middle = (effect[1:] + effect[:-1]) / 2 / LOG2
         log_bf, share = logsumexp(pieces) - null, np.exp(pieces - logsumexp(pieces))
-        null += np.log(1 / self.pi1 - 1)
-        p_null = np.exp(null - np.logaddexp(null, logsumexp(pieces)))
+        p_null, p_change = expit(-log_bf - logit(self.pi1)), expit(log_bf + logit(self.prior["pi1_of_any_change"]))
+        null -= logit(self.pi1)
         cdf = cumulative_trapezoid(np.exp(density - logsumexp(pieces)), effect, initial=0)
-        beyond, above, log2fc = np.abs(middle) > threshold, middle > threshold, (1 - p_null) * share @ middle
+        beyond, above, log2fc = np.abs(middle) > threshold, middle > threshold, p_change * share @ middle
         masses = np.exp(np.add(logs, priors) - density.max()) * np.gradient(effect)
         plausible = [effect[curve > curve.max() - 0.5] for curve in logs]
         bounds = np.array([np.abs(each).min() if np.ptp(each) > 7 else np.inf for each in plausible])
@@ -216,10 +232,10 @@ class Model:
         return {
             "log_bf": log_bf,
             "p_null": p_null,
-            "log2fc": (1 - p_null)
+            "log2fc": p_change
             * np.average(np.clip(masses @ effect / weights, -bounds, bounds), weights=weights)
             / LOG2,
-            "sd": np.sqrt((1 - p_null) * share @ middle**2 - log2fc**2),
+            "sd": np.sqrt(p_change * share @ middle**2 - log2fc**2),
             "low": np.interp(0.025, cdf, effect) / LOG2,
             "high": np.interp(0.975, cdf, effect) / LOG2,
             "lfsr": p_null + (1 - p_null) * min(share[middle < 0].sum(), share[middle > 0].sum()),
@@ -227,3 +243,17 @@ class Model:
             "greater": logsumexp(pieces[above]) - np.logaddexp(logsumexp(pieces[~above]), null),
             "equivalent": logsumexp(flat[~beyond]) - logsumexp(flat[beyond]),
         }
+
+    def pvalue(self, counts):
+        """The χ² tail of the deviance, averaged over the posterior of α. For two plain groups, with no outlier."""
+        second, mean = self.x > 0, (counts / self.exposure).mean()
+        surface = self.surface(counts, np.ones(counts.size, bool), effects := np.linspace(-6, 6, 241), slice(None))
+        of_alpha = logsumexp(surface.T + norm.logpdf(effects, 0, 7), axis=1) + self.alpha_prior(mean, np.zeros(1))[0]
+
+        def highest(samples, alpha):
+            k, s, size = counts[samples], self.exposure[samples], 1 / (alpha * self.prior["sample_noise"][samples])
+            level = brentq(lambda level: np.sum((k - s * level) / (1 + s * level / size)), 1e-9, 1e12)
+            return nbinom.logpmf(k, size, size / (size + s * level)).sum()
+
+        deviance = [2 * (highest(second, a) + highest(~second, a) - highest(slice(None), a)) for a in self.alpha]
+        return np.exp(of_alpha - logsumexp(of_alpha)) @ chi2.sf(deviance, 1)

@@ -43,6 +43,15 @@ def warn(message: str) -> None:
 
 
 @contextmanager
+def advisory(check: str) -> Iterator[None]:
+    """For a check that only advises: if it fails, the user is told and keeps the result."""
+    try:
+        yield
+    except Exception as error:
+        warn(f"The {check} failed ({error!r}). The results do not depend on it. Please report this fault of nbdeg.")
+
+
+@contextmanager
 def collected_warnings() -> Iterator[list[str]]:
     """Hold back this thread's calls of `warn`, so that work done on a cluster can hand its warnings to the user."""
     messages: list[str] = []

@@ -6,8 +6,8 @@ of another, so that two keys can never claim the same column.
 
 from typing import Final
 
-FORMAT_VERSION: Final = 2
-"""Format 1 is read as it stands, and never rewritten: `get._stored` and `get._tie` make up for what it lacks."""
+FORMAT_VERSION: Final = 3
+"""Earlier formats are read as they stand, and never rewritten: `get` and `pl._effects` make up for what they lack."""
 DEFAULT_KEY: Final = "nbdeg"
 
 # layers
@@ -36,6 +36,7 @@ LOG_BF: Final = "log_bf"
 POSTERIOR: Final = "posterior"
 LFSR: Final = "lfsr"
 QVALUE: Final = "qvalue"
+PVALUE: Final = "pvalue"
 SIGNIFICANT: Final = "significant"
 STATUS: Final = "status"
 DIAGNOSTICS: Final = ("mu_acceptance", "alpha_acceptance", "ess", "rhat", "log_bf_sd")
@@ -44,7 +45,7 @@ RUN_TAG: Final = "run_tag"
 RESULT_FIELDS: Final = (
     *(MEAN, ALPHA, LOG2FC, LOG2FC_LOW, LOG2FC_HIGH, LOG2FC_RAW),
     *(LOG_BF, POSTERIOR, LFSR, QVALUE, SIGNIFICANT, STATUS),
-    *(LOG2FC_SD, SCORE, LOG2FC_MLE, LOG2FC_SE, SUBJECT_VARIANCE),
+    *(LOG2FC_SD, SCORE, LOG2FC_MLE, LOG2FC_SE, SUBJECT_VARIANCE, PVALUE),
     *DIAGNOSTICS,
 )
 GENE_FIELDS: Final = (*RESULT_FIELDS, RUN_TAG)
@@ -128,6 +129,8 @@ REFERENCE: Final = "reference"
 SPLIT: Final = "split"
 N_GROUP: Final = "n_group"
 N_REFERENCE: Final = "n_reference"
+PI1_LEARNED: Final = "pi1_learned"
+"""What PI1 would be without the limit that the sure changes set. Only the default method has it, from format 3."""
 FDR: Final = "fdr"
 TOP: Final = "top"
 """The length of the list where it was chosen by length, else 0. FDR then holds the list's expected FDP."""

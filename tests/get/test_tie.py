@@ -220,5 +220,5 @@ def test_a_changed_slope_is_drawn_as_tested_and_the_report_says_so(tmp_path):
 
 def test_plots_of_a_subset_count_the_calls_of_the_whole(bulk):
     nbdeg.tl.test(bulk, "group", fdr=0.5)
-    assert bulk.var["nbdeg_significant"].sum() < (bulk.var["nbdeg_qvalue"] <= 0.5).sum()
+    assert bulk.var["nbdeg_significant"].sum() < (nbdeg.get.fdp_curve(bulk)["expected_fdp"] <= 0.5).sum()
     assert n_called(find_comparisons(bulk[:, :20], "nbdeg")[0]) == bulk.var["nbdeg_significant"].sum()

@@ -39,9 +39,11 @@ def test_a_stored_file_gives_the_results_that_it_was_written_with(tmp_path, vers
     pd.testing.assert_frame_equal(nbdeg.get.results(again), nbdeg.get.results(adata))
 
 
-@pytest.mark.parametrize(("name", "options"), [("one", {}), ("several", {"group": "treated1", "split": "type1"})])
-def test_format_1_plots_and_exports(tmp_path, name, options):
-    adata = anndata.read_h5ad(DATA / f"format_1_{name}.h5ad")
+@pytest.mark.parametrize(("version", "name"), [each for each in FILES if each[0] < FORMAT_VERSION])
+def test_an_earlier_format_plots_and_exports(tmp_path, version, name):
+    adata = anndata.read_h5ad(DATA / f"format_{version}_{name}.h5ad")
+    options = {"several": {"group": "treated1", "split": "type1"}, "shared": {"group": "treated1"}}.get(name, {})
+    assert "pvalue" not in nbdeg.get.results(adata)
     for plot in (nbdeg.pl.prior, nbdeg.pl.dispersion, nbdeg.pl.heatmap, nbdeg.pl.size_factors):
         figure = plot(adata, **options, return_fig=True)
         assert figure.axes[0].has_data() or len(figure.axes) > 1
@@ -50,6 +52,15 @@ def test_format_1_plots_and_exports(tmp_path, name, options):
     assert len(adata.uns["rank_genes_groups"]["names"]) == adata.n_vars
     nbdeg.io.write_report(adata, tmp_path / "report.html")
     assert "shows no counts" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_run_of_format_2_is_shared_and_read_back(tmp_path):
+    adata = anndata.read_h5ad(DATA / "format_2_shared.h5ad")
+    nbdeg.tl.share(adata, key="alone", key_added="again")
+    nbdeg.io.write_h5ad(adata, tmp_path / "again.h5ad")
+    table = nbdeg.get.results(anndata.read_h5ad(tmp_path / "again.h5ad"), key="again")
+    assert table["significant"].any()
+    assert table["significant"].equals(table["qvalue"] <= 0.05)
 
 
 def test_format_1_is_checked_as_far_as_it_can_be():

@@ -162,8 +162,9 @@ def test_alternatives(factorial):
 
 def test_a_gene_whose_data_favour_no_change_is_not_called(bulk):
     table = results_of(bulk, fdr=0.6)
-    assert ((table["qvalue"] <= 0.6) & (table["log_bf"] < 0)).any()
-    assert table["significant"].equals((table["qvalue"] <= 0.6) & (table["log_bf"] >= 0))
+    assert ((1 - table["posterior"]).expanding().mean() <= 0.6)[table["log_bf"] < 0].any()  # the list has room
+    assert table["significant"].equals(table["qvalue"] <= 0.6)
+    assert table["significant"].equals(table["log_bf"] >= 0)
     paper = results_of(bulk, fdr=0.6, method="exact")
     assert paper["significant"].equals(paper["qvalue"] <= 0.6)
 

@@ -69,9 +69,16 @@ def test_the_slots_hold_our_results(bulk, tmp_path):
     assert table["scores"].is_monotonic_decreasing
     assert table.loc["gene1"].tolist() == [0, 0, 1, 1]
     scores = np.sign(ours["log2fc"]) * np.log1p(np.exp(ours["log_bf"]))
-    expected = np.column_stack([scores, ours["log2fc"], 1 - ours["posterior"], ours["qvalue"]])
+    expected = np.column_stack([scores, ours["log2fc"], ours["pvalue"], ours["qvalue"]])
     np.testing.assert_allclose(table.loc[ours.index], expected, atol=1e-12)
     np.testing.assert_array_equal(ranking(exported, "G1/S").loc[table.index], table * [-1, -1, 1, 1])
+
+
+def test_a_run_without_pvalues_exports_the_probability_of_no_change(bulk):
+    nbdeg.tl.test(bulk, "group", method="exact")
+    nbdeg.tl.to_rank_genes_groups(bulk)
+    ours = nbdeg.get.results(bulk)
+    np.testing.assert_allclose(ranking(bulk, "treated").loc[ours.index, "pvals"], 1 - ours["posterior"], atol=1e-12)
 
 
 def test_the_reference_of_several_groups_takes_the_weakest_comparison(three_groups):

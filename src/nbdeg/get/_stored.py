@@ -130,6 +130,11 @@ class Comparison:
         return str(table[column].iloc[self.row]) if column in table else ""
 
     @property
+    def pi1_learned(self) -> float:
+        """What `pi1` would be without its limit. Missing for the paper's methods, and before format 3."""
+        return float(self._stored(schema.PI1_LEARNED) or "nan")
+
+    @property
     def prior(self) -> Mapping[str, Any]:
         priors = self.entry[schema.PRIOR]
         return priors[str(self.row)] if self.in_varm else priors

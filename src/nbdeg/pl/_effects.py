@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -86,15 +87,19 @@ def _predicted_shares(
         return np.diff(ndtr(((edges[:, None] - shift - centre) / np.sqrt(variance)).T))
 
     effect, null = prior["effect"], prior["null"]
-    weights = np.tile(effect["weight"].to_numpy()[:, None], mean.size)
-    if "effect_weights" in prior:
-        knots = np.log(prior["effect_knots"])
-        weights = np.array([np.interp(np.log(mean), knots, column) for column in np.asarray(prior["effect_weights"]).T])
-    scale = (alpha / prior.get("typical_alpha", 1.0)) ** prior.get("size_exponent", 0.0)
-    changed = sum(
-        weight @ shares(row.mean * scale, noise + (row.sd * scale) ** 2) / mean.size
-        for weight, row in zip(weights, effect.itertuples(), strict=True)
-    )
+    changed: Any
+    if "size" in effect:
+        changed = _ladder_shares(prior, genes, noise, edges)
+    else:  # formats 1 and 2 have a mixture of normals
+        weights = np.tile(effect["weight"].to_numpy()[:, None], mean.size)
+        if "effect_weights" in prior:
+            knots, columns = np.log(prior["effect_knots"]), np.asarray(prior["effect_weights"]).T
+            weights = np.array([np.interp(np.log(mean), knots, column) for column in columns])
+        scale = (alpha / prior.get("typical_alpha", 1.0)) ** prior.get("size_exponent", 0.0)
+        changed = sum(
+            weight @ shares(row.mean * scale, noise + (row.sd * scale) ** 2) / mean.size
+            for weight, row in zip(weights, effect.itertuples(), strict=True)
+        )
     added = (
         np.outer(null["errors"] ** 2, noise)
         if "errors" in null
@@ -108,3 +113,23 @@ def _predicted_shares(
         tails = sum(ndtr((sign * effect["mean"] - threshold) / effect["sd"]) for sign in (1, -1))
         pi1 = min(pi1 / max(float(effect["weight"] @ tails), 1e-300), 1.0)
     return np.array([shares(0, noise).mean(axis=0), (1 - pi1) * unchanged + pi1 * changed])
+
+
+def _ladder_shares(prior: Mapping[str, Any], genes: pd.DataFrame, noise: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The share of changed genes in each bin.
+
+    A normal moment variable of scale τ, plus normal noise, has the distribution function Φ(z) − (τ²/V) z φ(z), where
+    V = τ² + noise and z = x / √V.
+    """
+    from scipy.special import ndtr
+
+    biological = prior["variance_per_alpha"] * genes[schema.ALPHA]
+    biological += prior["variance_per_subject_variance"] * genes.get(schema.SUBJECT_VARIANCE, 0.0)
+    below = np.zeros(edges.size)
+    for size, exponent, weight in prior["effect"][["size", "exponent", "weight"]].to_numpy():
+        square = size**2 * biological.to_numpy() ** exponent / 3
+        z = edges[:, None] / np.sqrt(square + noise)
+        below += weight * np.mean(
+            ndtr(z) - square / (square + noise) * z * np.exp(-z * z / 2) / np.sqrt(2 * np.pi), axis=1
+        )
+    return np.diff(below)

@@ -4,7 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._types import Floats
+from ._types import Bools, Floats
+
+SURE_LEVEL = 0.1
+"""A change is sure if the procedure of Benjamini and Hochberg finds it at this level."""
+MOST_ODDS_RATIO = 2.0
+"""The prior odds of a change are at most this many times those of a sure change."""
 
 
 @dataclass(frozen=True)
@@ -18,12 +23,30 @@ class Decision:
     """Of the top 1, 2, ... genes."""
 
 
-def decide(log_bf: Floats, pi1: float) -> Decision:
+def highest_pi1(pvalue: Floats, weight: Floats) -> float:
+    """The largest share of changed genes that the sure changes support.
+
+    Genes are correlated, so a few samples differ by chance along some factor that widens all statistics together.
+    Empirical Bayes reads that as many small changes. Such a factor seldom imitates sure changes, so π₁ is tied to their
+    number k: its odds are at most ``MOST_ODDS_RATIO (k + 1) / (m − k − 1)``. A gene counts towards m, and in the search
+    for k (Genovese, Roeder and Wasserman 2006), by its `weight` from 0 to 1, so that empty genes dilute neither.
+    """
+    n_genes = weight.sum()
+    scaled = pvalue * n_genes / (weight * SURE_LEVEL)
+    ranked = np.sort(scaled[scaled <= scaled.size])
+    sure = np.flatnonzero(ranked <= np.arange(1, ranked.size + 1)).max(initial=-1) + 2
+    return float(MOST_ODDS_RATIO * sure / (MOST_ODDS_RATIO * sure + max(n_genes - sure, 1)))
+
+
+def decide(log_bf: Floats, pi1: float, least_log_bf: float = -np.inf) -> Decision:
     """Posterior probabilities, and the expected false discovery proportion of each ranked list.
 
     With odds ``o = BF π₁ / (1 − π₁)``, a gene is null with probability ``1 / (1 + o)``. The expected FDP of a list is
     the mean of that over its genes (León-Novelo, Fuentes and Emerson 2017, Section 3). A gene's q-value is the
     expected FDP of the shortest list that holds it and all genes tied with it. NaN marks an untested gene.
+
+    Sure genes leave room in a list for some whose own data favour no change. Those under `least_log_bf` are on no list,
+    and have a q-value of 1.
     """
     tested = np.flatnonzero(~np.isnan(log_bf))
     order = tested[np.argsort(-log_bf[tested])]
@@ -34,7 +57,22 @@ def decide(log_bf: Floats, pi1: float) -> Decision:
     posterior, qvalue = np.full((2, log_bf.size), np.nan)
     posterior[order] = ranked_posterior
     qvalue[order] = np.repeat(expected_fdp[ends], np.diff(ends, prepend=-1))
+    qvalue[log_bf < least_log_bf] = 1
     return Decision(posterior, qvalue, ranked_posterior, expected_fdp)
+
+
+def is_called(qvalue: Floats, log_bf: Floats, fdr: float, least_log_bf: float) -> Bools:
+    """The q-value decides. The floor adds something only at a level of 1, and in runs that format 2 stored."""
+    return (qvalue <= fdr) & (log_bf >= least_log_bf)
+
+
+def is_limited(log_bf: Floats, pi1: float, pi1_learned: float, fdr: float) -> bool:
+    """Whether the list would be longer with the learned π₁ in place of the limited one."""
+    if not pi1_learned > pi1:
+        return False
+    eligible = log_bf[log_bf >= 0]
+    n_limited, n_free = (np.count_nonzero(decide(eligible, each).qvalue <= fdr) for each in (pi1, pi1_learned))
+    return bool(n_free > n_limited)
 
 
 def null_probability(log_bf: Floats, pi1: float) -> Floats:

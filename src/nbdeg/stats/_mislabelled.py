@@ -33,6 +33,7 @@ def by_relabelling(logs: Floats, nuisance: Floats, in_group: Bools) -> set[int]:
 
     In a small experiment a swap leaves no gene significant, so there is none to vote. A gene separates when it
     differs threefold and by 12 standard errors. Batches and gradients of quality seldom split genes so sharply.
+    Where several moves do equally well, only a sample that is in all of them is named.
     """
     first, second = np.flatnonzero(~in_group).tolist(), np.flatnonzero(in_group).tolist()
     moves = [(), *product(first, second), *((j,) for side in (first, second) if len(side) > 2 for j in side)]
@@ -48,4 +49,4 @@ def by_relabelling(logs: Floats, nuisance: Floats, in_group: Bools) -> set[int]:
     separate = ((np.abs(effect) > _LEAST_EFFECT) & (effect**2 * information > _LEAST_T**2 * variance)).sum(axis=0)
     if separate.max() < 3 * separate[0] + _MIN_GAIN:
         return set()
-    return {j for best in np.flatnonzero(separate == separate.max()) for j in moves[best]}
+    return set.intersection(*(set(moves[best]) for best in np.flatnonzero(separate == separate.max())))

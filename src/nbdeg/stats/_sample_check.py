@@ -1,7 +1,7 @@
 """Looks for samples that do not belong where they are: failed libraries and swapped labels."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +17,15 @@ _MAX_GENES_TO_RELABEL = 10_000
 _MAX_RELABELLED = 16  # samples in two groups; in more, the genes that separate them survive a swap
 _MAX_MARKERS = 100
 _MARKER_LOG_BF = 5.0
+_FEWEST_DF = 3  # residual degrees of freedom; with fewer, any factor that genes share looks like a faulty sample
 
 
-@dataclass(frozen=True)
-class Suspect:
+class Suspect(NamedTuple):
     sample: int
     resembles: int | None
     """The code of the group that it is closer to, or `None` if it is only far from its own."""
+    partner: int | None = None
+    """The only other sample that it can be compared with. Nothing then tells which of the two is at fault."""
 
 
 @one_blas_thread()
@@ -35,11 +37,11 @@ def suspect_samples(counts: Floats, design: Design, fit: Fit, pairs: Mapping[int
     totals = counts @ np.ones(counts.shape[1])
     genes = _highest(totals, _MIN_MEAN_COUNT * counts.shape[1], _MAX_GENES_TO_RELABEL)
     resembles = _mislabelled(counts, design, fit, pairs, genes)
-    genes, far = genes[_highest(totals[genes], 0, _MAX_GENES)], []
+    genes, far = genes[_highest(totals[genes], 0, _MAX_GENES)], dict[int, int | None]()
     if genes.size >= _MIN_GENES:
         kept = ~np.isin(np.arange(counts.shape[1]), list(resembles))
         far = _far(log_counts(counts[genes], design.exposure(genes)), 1 / (counts[genes] + 1), design, kept)
-    return [Suspect(sample, resembles.get(sample)) for sample in sorted({*resembles, *far})]
+    return [Suspect(sample, resembles.get(sample), far.get(sample)) for sample in sorted({*resembles, *far})]
 
 
 def _mislabelled(
@@ -59,7 +61,8 @@ def _mislabelled(
         if markers.size < MIN_VOTES and members.size > _MAX_RELABELLED:
             continue
         nuisance = orthonormal_basis(np.column_stack([np.ones(members.size), covariates[members]]))
-        if nuisance.shape[1] + 1 >= members.size or np.allclose(nuisance @ (nuisance.T @ in_group), in_group):
+        df = members.size - nuisance.shape[1] - 1
+        if df < _FEWEST_DF or np.allclose(nuisance @ (nuisance.T @ in_group), in_group):
             continue
         found = by_vote(logs(markers, members), nuisance, in_group) if markers.size >= MIN_VOTES else set()
         if members.size <= _MAX_RELABELLED:
@@ -82,16 +85,18 @@ def _highest(values: Floats, least: float, n: int) -> Ints:
     return np.flatnonzero(values >= (least if values.size <= n else max(least, np.partition(values, -n)[-n])))
 
 
-def _far(logs: Floats, noise: Floats, design: Design, kept: Bools) -> list[int]:
-    """Set aside the worst sample for as long as it is far, since one bad sample hides the next."""
+def _far(logs: Floats, noise: Floats, design: Design, kept: Bools) -> dict[int, int | None]:
+    """Each far sample's partner, if any. The worst is set aside while it is far, since it would hide the next."""
     levels = max(design.partitions, key=np.max, default=np.zeros_like(design.groups))
-    columns, far = _varying(design.matrix, levels), list[int]()
+    columns, far = _varying(design.matrix, levels), dict[int, int | None]()
     for _ in range(min(len(columns) // 4 + 1, 20)):
+        if kept.sum() <= _FEWEST_DF:
+            break
         ratio = _variance_ratios(logs[:, kept], noise[:, kept], levels[kept], columns[kept], design.groups[kept])
         if ratio.max() < _FAR:
             break
-        worst = np.flatnonzero(kept)[ratio > ratio.max() * (1 - 1e-6)]  # both of a pair, as nothing tells them apart
-        far += worst.tolist()
+        worst = np.flatnonzero(kept)[ratio > ratio.max() * (1 - 1e-6)].tolist()
+        far |= zip(worst, worst[::-1], strict=True) if len(worst) == 2 else dict.fromkeys(worst)
         kept = kept & ~np.isin(np.arange(kept.size), worst)
     return far
 
@@ -106,7 +111,7 @@ def _variance_ratios(logs: Floats, noise: Floats, levels: Ints, columns: Floats,
     basis = orthonormal_basis(columns - group_means(columns, levels, n_levels)[levels])
     logs = logs - group_means(logs.T, levels, n_levels)[levels].T
     share = 1 - 1 / np.bincount(levels)[levels] - (basis**2).sum(axis=1)
-    if share.sum() < 1.5:
+    if share.sum() < _FEWEST_DF - 0.5:
         return np.zeros(len(columns))
     squares = (logs - (logs @ basis) @ basis.T) ** 2
     variance = squares.sum(axis=1) / share.sum()

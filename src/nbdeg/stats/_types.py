@@ -71,6 +71,9 @@ class Evidence:
     pi1: float
     prior: Prior
     """The fitted priors, stored as they are."""
+    pi1_learned: float | None = None
+    """What `pi1` would be without its limit; absent where it has none."""
+    pvalue: Floats | None = None
     log2fc: Floats | None = None
     """Posterior mean; per unit for a slope. Absent for a joint test."""
     log2fc_low: Floats | None = None
@@ -97,6 +100,8 @@ class Fit:
     """Present with more than two groups."""
     subject_variance: Floats | None = None
     """With a random intercept, its variance in natural logs."""
+    size_factors: Floats | None = None
+    """Those that were used, from a method that may correct the design's."""
 
 
 Options_contra = TypeVar("Options_contra", contravariant=True)

@@ -1,6 +1,6 @@
 """One fit, from counts to evidence. It sees no AnnData, so that it can run on a cluster."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,11 @@ import pandas as pd
 
 from .. import _schema as schema
 from .._design import Plan
-from .._messages import collected_warnings, warn
+from .._messages import advisory, collected_warnings, warn
 from ..stats._fold_change import PlainEstimate, plain_estimates
 from ..stats._runner import Runner
 from ..stats._sample_check import suspect_samples
-from ..stats._types import Bools, Evidence, Fit, Floats
+from ..stats._types import Bools, Design, Evidence, Fit, Floats
 from ._methods import load_method
 
 _MOST_NAMED = 25
@@ -37,6 +37,7 @@ class Outcome:
 
     expressed: Bools
     """The genes of the user's table to which all other arrays refer."""
+    size_factors: Floats
     shared: dict[str, Floats]
     """The fields that all tests share."""
     tests: dict[int | None, tuple[Evidence, PlainEstimate]]
@@ -48,8 +49,10 @@ def analyse(task: Task, runner: Runner) -> Outcome:
     plan = task.plan
     with collected_warnings() as warnings:
         fit = load_method(task.method)[0](task.counts, plan.design, task.options, runner)
-        _warn_of_suspects(task, fit)
-    mean, plain = plain_estimates(task.counts, plan.design, plan.plain)
+        design = plan.design if fit.size_factors is None else replace(plan.design, size_factors=fit.size_factors)
+        with advisory("check for mislabelled and failed samples"):
+            _warn_of_suspects(task, design, fit)
+    mean, plain = plain_estimates(task.counts, design, plan.plain)
     shared = {schema.MEAN: mean, schema.ALPHA: fit.alpha}
     if fit.subject_variance is not None:
         shared[schema.SUBJECT_VARIANCE] = fit.subject_variance
@@ -61,19 +64,20 @@ def analyse(task: Task, runner: Runner) -> Outcome:
         raise FloatingPointError(
             f"method={task.method!r} gave a Bayes factor that is not finite. Please report this fault of nbdeg."
         )
-    return Outcome(task.expressed, shared, tests, warnings)
+    return Outcome(task.expressed, design.size_factors, shared, tests, warnings)
 
 
-def _warn_of_suspects(task: Task, fit: Fit) -> None:
-    notes = [
-        f"{task.sample_names[suspect.sample]!r} "
-        + (
-            "is far from the rest of its group"
-            if suspect.resembles is None
-            else f"resembles the group {task.plan.group_names[suspect.resembles]!r} more than its own"
-        )
-        for suspect in suspect_samples(task.counts, task.plan.design, fit, task.plan.pairs)
-    ]
+def _warn_of_suspects(task: Task, design: Design, fit: Fit) -> None:
+    names, notes = task.sample_names, []
+    for sample, resembles, partner in suspect_samples(task.counts, design, fit, task.plan.pairs):
+        if resembles is not None:
+            notes.append(
+                f"{names[sample]!r} resembles the group {task.plan.group_names[resembles]!r} more than its own"
+            )
+        elif partner is None:
+            notes.append(f"{names[sample]!r} is far from the rest of its group")
+        elif sample < partner:
+            notes.append(f"{names[sample]!r} and {names[partner]!r} are far from each other, so either may have failed")
     if len(notes) > _MOST_NAMED:
         notes[_MOST_NAMED:] = [f"and {len(notes) - _MOST_NAMED:,} more"]
     if notes:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import _schema as schema
-from ..stats._decision import Decision, decide
+from ..stats._decision import Decision, decide, is_called
 from ..stats._fold_change import PlainEstimate
 from ..stats._types import Bools, Evidence, Floats
 
@@ -16,6 +16,7 @@ def gene_fields(
     tested[expressed] = plain.present
     estimates = {
         schema.LOG_BF: evidence.log_bf,
+        schema.PVALUE: evidence.pvalue,
         schema.LOG2FC: evidence.log2fc,
         schema.LOG2FC_LOW: evidence.log2fc_low,
         schema.LOG2FC_HIGH: evidence.log2fc_high,
@@ -30,22 +31,18 @@ def gene_fields(
     chosen = slice(None) if plain.present.all() else plain.present
     fields: dict[str, np.ndarray]
     fields = {field: spread(values[chosen], tested) for field, values in estimates.items() if values is not None}
-    decision = decide(fields[schema.LOG_BF], evidence.pi1)
+    least_log_bf = 0.0 if method == "adaptive" else -np.inf
+    decision = decide(fields[schema.LOG_BF], evidence.pi1, least_log_bf)
     status = np.where(tested, schema.STATUSES.index(schema.OK), schema.STATUSES.index(schema.NO_COUNTS)).astype(np.int8)
     if evidence.outlier is not None:
         status[np.flatnonzero(tested)[evidence.outlier[chosen]]] = schema.STATUSES.index(schema.OUTLIER)
     fields |= {
         schema.POSTERIOR: decision.posterior,
         schema.QVALUE: decision.qvalue,
-        schema.SIGNIFICANT: is_called(decision.qvalue, fields[schema.LOG_BF], fdr, method),
+        schema.SIGNIFICANT: is_called(decision.qvalue, fields[schema.LOG_BF], fdr, least_log_bf),
         schema.STATUS: status,
     }
     return fields, decision
-
-
-def is_called(qvalue: Floats, log_bf: Floats, fdr: float, method: str) -> Bools:
-    """Sure genes leave room in the FDP. Only the paper's methods fill it with genes whose data favour no change."""
-    return (qvalue <= fdr) & ((log_bf >= 0) | (method != "adaptive"))
 
 
 def signed_score(log2fc: Floats, log_bf: Floats) -> Floats:

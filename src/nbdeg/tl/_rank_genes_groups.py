@@ -26,9 +26,9 @@ def to_rank_genes_groups(
 ) -> AnnData | None:
     """Export a test for ``sc.get.rank_genes_groups_df`` and the ``sc.pl.rank_genes_groups*`` plots.
 
-    Scanpy's two slots for p-values hold no p-values here: ``pvals`` is the posterior probability of no change, and
-    ``pvals_adj`` the q-value. ``scores`` is ln(1 + Bayes factor) with the sign of the fold change, and
-    ``logfoldchanges`` the shrunken log2 fold change. A gene that was not tested gets 1, 1, 0 and 0.
+    ``pvals`` is the p-value, ``pvals_adj`` the q-value, ``scores`` ln(1 + Bayes factor) with the sign of the fold
+    change, and ``logfoldchanges`` the shrunken log2 fold change. A gene that was not tested gets 1, 1, 0 and 0. In a
+    run without p-values, such as one of the paper's methods, ``pvals`` is the posterior probability of no change.
 
     The reference is listed too, with the signs reversed. Against several groups, each gene takes the values of its
     weakest comparison, or counts as untested if the groups lie on both sides of the reference. A slope or
@@ -106,7 +106,7 @@ def _table(comparison: Comparison) -> pd.DataFrame:
     columns = {
         "scores": np.sign(log2fc).fillna(1) * np.logaddexp(0, log_bf),
         "logfoldchanges": log2fc,
-        "pvals": np.maximum(null_probability(log_bf, comparison.pi1), tiny),
+        "pvals": np.maximum(genes.get(schema.PVALUE, null_probability(log_bf, comparison.pi1)), tiny),
         "pvals_adj": np.maximum(genes[schema.QVALUE], tiny),
     }
     table = pd.DataFrame(columns).reindex(range(comparison.adata.n_vars)).fillna(_NO_EVIDENCE)

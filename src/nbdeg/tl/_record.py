@@ -42,7 +42,7 @@ def record(
     warnings: list[str],
 ) -> Fields:
     """The outcomes are emptied on the way."""
-    samples, size_factors = _samples(experiment, splits)
+    samples, size_factors = _samples(experiment, splits, outcomes)
     run = {
         schema.VERSION: schema.FORMAT_VERSION,
         schema.NBDEG_VERSION: __version__,
@@ -99,6 +99,7 @@ def _comparisons(experiment: Experiment, rows: list[_Row], fdr: float) -> pd.Dat
             schema.N_GROUP: np.array([row.sizes[0] for row in rows], dtype=np.int64),
             schema.N_REFERENCE: np.array([row.sizes[1] for row in rows], dtype=np.int64),
             schema.PI1: np.full(len(rows), np.nan),
+            schema.PI1_LEARNED: np.full(len(rows), np.nan),
             schema.FDR: np.full(len(rows), fdr),
             schema.TOP: np.zeros(len(rows), dtype=np.int64),
             schema.SKIPPED: [row.skipped for row in rows],
@@ -122,7 +123,7 @@ def _add_tests(
     ends, pi1, priors = dict(zip(made, np.cumsum(lengths), strict=True)), np.full(len(rows), np.nan), {}
     curve: dict[str, np.ndarray] = {schema.N_SELECTED: np.empty(sum(lengths), np.int32)}
     curve |= {name: np.empty(sum(lengths)) for name in (schema.EXPECTED_FDP, schema.POSTERIOR)}
-    genes = _Columns(len(rows))
+    genes, learned = _Columns(len(rows)), pi1.copy()
     for index, (outcome, question) in made.items():
         if index % _TESTS_BETWEEN_RELEASES == _TESTS_BETWEEN_RELEASES - 1:
             _release_memory()
@@ -136,6 +137,7 @@ def _add_tests(
             decision.ranked_posterior,
         )
         pi1[index], priors[index] = evidence.pi1, {name: _plain(value) for name, value in evidence.prior.items()}
+        learned[index] = evidence.pi1_learned or np.nan
     for outcome in outcomes.values():
         if indices := [index for index, (each, _) in made.items() if each is outcome]:
             genes.add_shared(indices, outcome)
@@ -151,7 +153,7 @@ def _add_tests(
             fields.varm[name] = (_STATUSES.to_numpy()[values] if field == schema.STATUS else values).T
         curve[schema.COMPARISON] = np.repeat(np.array(list(made), dtype=np.int32), lengths)
         summary = {schema.PRIOR: {str(index): priors[index] for index in made}, schema.PI1: pi1}
-    table[schema.PI1] = pi1
+    table[schema.PI1], table[schema.PI1_LEARNED] = pi1, learned
     return {schema.COMPARISONS: table, **summary, schema.FDP_CURVE: pd.DataFrame(curve, copy=False)}
 
 
@@ -193,14 +195,16 @@ class _Columns:
         return {field: self._values[field] for field in schema.GENE_FIELDS if field in self._values}
 
 
-def _samples(experiment: Experiment, splits: list[Split]) -> tuple[pd.DataFrame, np.ndarray]:
+def _samples(
+    experiment: Experiment, splits: list[Split], outcomes: dict[str, Outcome]
+) -> tuple[pd.DataFrame, np.ndarray]:
     """The table of the samples that were fitted, and the size factors of all, missing in a skipped split."""
     samples = experiment.samples
     size_factors, totals = np.full((2, samples.grouping.n_samples), np.nan)
     groups = np.empty(size_factors.size, dtype=object)
     for split in splits:
         if (plan := split.plan) is not None:
-            size_factors[plan.samples], totals[plan.samples] = split.size_factors, split.totals
+            size_factors[plan.samples], totals[plan.samples] = outcomes[split.label].size_factors, split.totals
             groups[plan.samples] = np.array(plan.group_names, dtype=object)[plan.design.groups]
     fitted = np.flatnonzero(~np.isnan(size_factors))
     columns = {

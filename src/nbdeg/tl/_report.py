@@ -9,10 +9,12 @@ import pandas as pd
 from .. import _schema as schema
 from .._design import Experiment
 from .._input.labels import listing
+from ..get._words import largest_correction, limit_in_words
+from ..stats._decision import is_limited
 from ._store import Fields
 
 _MOST_NAMED = 12
-_NOTABLE_CENTRE = 0.1
+_NOTABLE_CORRECTION = 1.07
 _CLAIMS = {
     "two-sided": "|log2 fold change| > {:g}",
     "greater": "log2 fold change > {:g}",
@@ -40,7 +42,9 @@ def summary_line(experiment: Experiment, fields: Fields, key: str) -> str:
     if params["lfc_threshold"] or alternative != "two-sided":
         level += f" for {_CLAIMS[alternative].format(params['lfc_threshold'], 0 - params['lfc_threshold'])}"
     calls = _calls(fields, key, several=len(experiment.questions) > 1)
-    return f"{', '.join(clauses)}; {params['method']} method, {level}: {calls}.{_centring(run)}"
+    return (
+        f"{', '.join(clauses)}; {params['method']} method, {level}: {calls}.{limit_note(fields, key)}{_correction(run)}"
+    )
 
 
 def _of_groupby(experiment: Experiment, params: Mapping[str, Any], table: pd.DataFrame) -> str:
@@ -72,16 +76,26 @@ def _of_formula(experiment: Experiment) -> str:
     return f"{columns.formula} ({'; '.join(notes)}): {what}"
 
 
-def _centring(run: Mapping[str, Any]) -> str:
-    table = run[schema.COMPARISONS]
+def _correction(run: Mapping[str, Any]) -> str:
     priors = [run[schema.PRIOR]] if np.ndim(run[schema.PI1]) == 0 else run[schema.PRIOR].values()
-    centres = np.array([prior.get("log2fc_centre", 0.0) for prior in priors], dtype=float)
-    largest = centres[np.abs(centres).argmax()]
-    if not table[schema.REFERENCE].iloc[0] or abs(largest) <= _NOTABLE_CENTRE:
-        return ""
-    where = f" in {np.count_nonzero(np.abs(centres) > _NOTABLE_CENTRE)} of these" * (centres.size > 1)
-    amount = f"{'up to ' * (centres.size > 1)}{-largest:+.2f}"
-    return f" Changes are mostly one-sided{where}, so the log2 fold changes were shifted by {amount}."
+    fold = largest_correction(priors)
+    return f" Changes are mostly one-sided, so the size factors were corrected by up to {fold:.2f}-fold." * (
+        fold > _NOTABLE_CORRECTION
+    )
+
+
+def limit_note(fields: Fields, key: str) -> str:
+    """A sentence for the log, if the limit on π₁ made any list shorter."""
+    table, name = fields.uns[key][schema.COMPARISONS], schema.stored_name(key, schema.LOG_BF)
+    log_bf = fields.varm[name].T if name in fields.varm else [fields.var[name]]
+    rows = table[[schema.PI1, schema.PI1_LEARNED, schema.FDR]].to_numpy()
+    limited = [row for evidence, row in zip(log_bf, rows, strict=True) if is_limited(evidence, *row)]
+    if len(table) == 1 and limited:
+        return f" {limit_in_words(*limited[0][:2])}"
+    return (
+        f" In {len(limited):,} of the comparisons the share of changed genes was limited to what the sure changes "
+        "support, which shortens the list."
+    ) * bool(limited)
 
 
 def _calls(fields: Fields, key: str, *, several: bool) -> str:

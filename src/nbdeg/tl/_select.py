@@ -10,7 +10,7 @@ from anndata import AnnData
 from .. import _schema as schema
 from .._messages import logger
 from ..get._stored import Comparison, find_comparisons, read_run
-from ..stats._decision import null_probability
+from ..stats._decision import is_called, null_probability
 from ._methods import check_fdr
 from ._store import Fields, check_target, store
 from ._tie import tie_anew
@@ -38,8 +38,8 @@ def select(
     adata
         An object that :func:`test` has been run on.
     fdr
-        Call the genes whose q-value is at most this. The adaptive method leaves out any whose data speak against
-        them (``log_bf`` below 0), except in results that nbdeg 0.1 stored.
+        Call the genes whose q-value is at most this. The adaptive method never calls a gene whose data speak against
+        it (``log_bf`` below 0), except in results that nbdeg 0.1 stored.
     top
         Call this many genes: the first rows of :func:`nbdeg.get.results`, or all that were tested if they are fewer.
         The list's expected false discovery proportion is logged, and recorded as its level.
@@ -146,7 +146,7 @@ def _called(comparison: Comparison, fdr: float | None, top: int | None) -> np.nd
     log_bf = _field(comparison, schema.LOG_BF)
     if fdr is None:
         return _best(log_bf, top)
-    return (_field(comparison, schema.QVALUE) <= fdr) & (log_bf >= comparison.least_log_bf)
+    return is_called(_field(comparison, schema.QVALUE), log_bf, fdr, comparison.least_log_bf)
 
 
 def _called_across(comparisons: list[Comparison], fdr: float | None, top: int | None) -> list[np.ndarray]:

@@ -12,8 +12,9 @@ from scipy.special import expit, logit
 from .. import _schema as schema
 from .._input.labels import in_memory
 from ..get._stored import Comparison
-from ..stats._decision import Decision, decide
+from ..stats._decision import Decision, decide, is_called
 from ._gene_fields import signed_score
+from ._report import limit_note
 from ._store import Fields
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 _KEPT = (
     *(schema.MEAN, schema.ALPHA, schema.SUBJECT_VARIANCE, schema.STATUS),
-    *(schema.LOG2FC_RAW, schema.LOG2FC_MLE, schema.LOG2FC_SE),
+    *(schema.LOG2FC_RAW, schema.LOG2FC_MLE, schema.LOG2FC_SE, schema.PVALUE),
 )
 
 
@@ -35,7 +36,7 @@ def shared_fields(
     log_odds = shared.log_odds(str(source.params.get("alternative", "two-sided")), threshold)
     pi1 = (np.nansum(expit(log_odds), axis=0) + 0.5) / (np.count_nonzero(~np.isnan(log_odds), axis=0) + 1)
     log_bf = log_odds - logit(pi1)
-    decisions = [decide(column, share) for column, share in zip(log_bf.T, pi1, strict=True)]
+    decisions = [decide(column, share, 0.0) for column, share in zip(log_bf.T, pi1, strict=True)]
     qvalue, mean, sd = np.column_stack([each.qvalue for each in decisions]), shared.mean, shared.sd
     columns = {
         schema.LOG2FC: mean / unit,
@@ -47,7 +48,7 @@ def shared_fields(
         schema.POSTERIOR: np.column_stack([each.posterior for each in decisions]),
         schema.LFSR: shared.lfsr,
         schema.QVALUE: qvalue,
-        schema.SIGNIFICANT: (qvalue <= fdr) & (log_bf >= 0),
+        schema.SIGNIFICANT: is_called(qvalue, log_bf, fdr, 0.0),
     }
     varm = {field: _widened(values, rows, n_rows) for field, values in columns.items()}
     varm |= {
@@ -57,6 +58,7 @@ def shared_fields(
     var = {schema.IN_ANY: shared.in_any, schema.IN_ALL: shared.in_all, schema.IN_ONE: shared.in_one}
     size_factors = in_memory(adata.obs).get(schema.stored_name(source.key, schema.SIZE_FACTOR))
     run = _run(source, rows, _widened(pi1, rows, n_rows), decisions, fdr)
+    run[schema.COMPARISONS][schema.PI1_LEARNED] = np.minimum(run[schema.PI1] / model.kept, 1)
     run[schema.SHARING] = _learned(model, rows, n_rows)
     return Fields(
         obs={}
@@ -121,5 +123,5 @@ def summary_line(comparisons: list[Comparison], key: str, fields: Fields) -> str
     return (
         f"Shared evidence between {len(rows)} comparisons, into the key {key!r}: {called:,} calls at FDR "
         f"{run[schema.PARAMS]['fdr']:g}, where {source.key!r} has {before:,}. {in_all:,} genes probably change in all, "
-        f"and {in_one:,} in only one."
+        f"and {in_one:,} in only one.{limit_note(fields, key)}"
     )

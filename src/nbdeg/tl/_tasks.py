@@ -45,7 +45,6 @@ class Split:
     label: str
     plan: Plan | None = None
     skipped: str = ""
-    size_factors: Floats | None = None
     source: str = ""
     """Of the size factors."""
     totals: Floats | None = None
@@ -161,6 +160,5 @@ def _task(
     if hasattr(options, "recentre"):
         by_default = settings.estimator == DEFAULT_ESTIMATOR and settings.controls is None and split.source != "equal"
         options = replace(options, recentre=by_default)
-    split.size_factors = size_factors
     design = replace(plan.design, size_factors=size_factors, offsets=offsets)
     return Task(counts, expressed, replace(plan, design=design), names, settings.method, options)

@@ -129,7 +129,8 @@ def test(
         layer ``"effective_length"`` of :func:`nbdeg.io.read_quant` is used if it is there; `False` ignores it.
         Each gene's are scaled to a geometric mean of 1, and divide the counts before size factors are estimated.
     pi1
-        The prior probability that a gene changes. By default it is estimated.
+        The prior probability that a gene changes. By default it is estimated, and the adaptive method limits it to
+        what the sure changes support.
     hidden_batch
         `True` makes the test more cautious, for a batch that you suspect and that no covariate records. By default a
         strong one only gets a warning, which `False` turns off. Adaptive method only.

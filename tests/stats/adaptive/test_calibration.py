@@ -1,6 +1,7 @@
 """What the posterior says, against the truth of simulated data."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -13,33 +14,43 @@ LOG2 = np.log(2)
 @pytest.fixture(scope="module", params=[(2, 2), (3, 3), (3, 12), (25, 25)], ids=str)
 def simulated(request):
     counts, design, effect = simulate(request.param, n_genes=20_000)
-    return evidence(counts, design), effect / LOG2
+    return evidence(counts, design), effect / LOG2, counts.mean(axis=1)
 
 
 def test_posterior_probabilities_are_calibrated(simulated):
-    found, truth = simulated
+    """A change that would drown in a gene's few reads is not claimed, so for such genes they may only err low."""
+    found, truth, mean = simulated
     bins = np.digitize(posterior(found), [0.05, 0.2, 0.5, 0.8, 0.95])
-    for genes in (bins == code for code in np.unique(bins)):
+    for is_deep, code in product((True, False), np.unique(bins)):
+        genes = (bins == code) & ((mean >= 30) == is_deep)
         stated = posterior(found)[genes].mean()
-        error = np.sqrt(stated * (1 - stated) / genes.sum())
-        assert (truth[genes] != 0).mean() == pytest.approx(stated, abs=0.03 + 3 * error)
-    assert found.pi1 == pytest.approx(0.2, abs=0.03)
+        excess, allowed = stated - (truth[genes] != 0).mean(), 0.03 + 3 * np.sqrt(stated * (1 - stated) / genes.sum())
+        assert (abs(excess) if is_deep else excess) <= allowed
+    assert found.pi1_learned == pytest.approx(0.2, abs=0.03)
+
+
+def test_pvalues_are_uniform_in_unchanged_genes(simulated):
+    found, truth, mean = simulated
+    for level in (0.001, 0.01, 0.05, 0.5):
+        deep, shallow = (found.pvalue[(truth == 0) & genes] < level for genes in (mean >= 10, mean < 10))
+        assert deep.mean() == pytest.approx(level, abs=0.1 * level + 3 * np.sqrt(level / deep.size))
+        assert shallow.mean() < 1.25 * level + 3 * np.sqrt(level / shallow.size)
 
 
 def test_the_false_discovery_proportion_is_as_stated(simulated):
-    found, truth = simulated
+    found, truth, _ = simulated
     assert 0.025 < (truth[calls(found)] == 0).mean() < 0.065
 
 
 def test_intervals_cover_changed_and_unchanged_genes(simulated):
-    found, truth = simulated
+    found, truth, _ = simulated
     covered = (found.log2fc_low <= truth) & (truth <= found.log2fc_high)
     assert 0.935 < covered[truth != 0].mean() < 0.975
     assert covered[truth == 0].mean() > 0.95
 
 
 def test_the_false_sign_rate_is_as_stated(simulated):
-    found, truth = simulated
+    found, truth, _ = simulated
     likely = found.lfsr < 0.3
     wrong = np.sign(found.log2fc) != np.sign(truth)
     assert wrong[likely].mean() == pytest.approx(found.lfsr[likely].mean(), abs=0.02)
@@ -67,10 +78,10 @@ def test_no_signal_gives_no_calls_and_still_ranks():
     assert np.ptp(found.log_bf) > 4
 
 
-def test_a_gene_without_evidence_is_never_presumed_changed():
+def test_a_gene_without_evidence_is_not_called_though_most_genes_change():
     counts, design, _ = simulate((6, 6), pi1=1)
     found = evidence(counts, design)
-    assert found.pi1 == 0.5
+    assert found.pi1 > 0.5
     assert found.log_bf[calls(found)].min() > 0
 
 

@@ -31,7 +31,6 @@ def test_two_sides_stand_for_the_whole_design(terms, rest, monkeypatch):
     design = replace(design, contrasts=(Contrast(weights),) if rest else design.contrasts[:1], any_difference=None)
     quick = fit(counts, design).comparisons[0]
     monkeypatch.setattr(_pairs, "_MANY_GROUPS", 100)
-    monkeypatch.setattr("nbdeg.stats._adaptive._fit.response", lambda *arguments: None)
     whole = fit(counts, design).comparisons[0]
     assert np.quantile(np.abs(quick.log2fc_mle - whole.log2fc_mle) / whole.log2fc_se, 0.95) < 0.25
     assert np.quantile(np.abs(quick.log2fc_se / whole.log2fc_se - 1), 0.95) < 0.1

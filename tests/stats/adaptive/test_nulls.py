@@ -13,6 +13,12 @@ def false_share(found, effect):
     return (effect[calls(found)] == 0).mean()
 
 
+def centre(found, sample=-1):
+    """The log2 fold change that the correction of the size factors took off."""
+    correction = found.prior["size_factor_correction"]
+    return np.log2(correction[sample] / correction[0])
+
+
 def test_a_suspected_batch_that_follows_the_groups():
     counts, design, effect = simulate((3, 3), n_genes=6000, pi1=0.1, batch=np.repeat([0, 0.25], 3), log_mean=6)
     suspected, default = evidence(counts, design, hidden_batch=True), evidence(counts, design)
@@ -28,7 +34,7 @@ def test_one_sided_changes_do_not_drag_the_other_genes(sizes):
     centred, plain = evidence(counts, design), evidence(counts, design, recentre=False)
     assert false_share(plain, effect) > 0.12
     assert false_share(centred, effect) < 0.06
-    assert centred.prior["log2fc_centre"] < -0.1
+    assert centre(centred, sizes[0]) < -0.1
 
 
 def test_a_shallow_group_does_not_move_the_centre():
@@ -36,7 +42,7 @@ def test_a_shallow_group_does_not_move_the_centre():
     depth = np.where(design.groups == 1, 0.15, 1)
     counts = np.random.default_rng(0).binomial(counts.astype(int), depth)
     found = evidence(counts[counts.any(axis=1)], replace(design, size_factors=design.size_factors * depth))
-    assert abs(found.prior["log2fc_centre"]) < 0.02
+    assert abs(centre(found)) < 0.02
 
 
 @pytest.mark.parametrize("mean", [2, 3, 5, 8])
@@ -49,7 +55,7 @@ def test_the_centre_of_a_shallow_table_is_not_that_of_its_strong_genes(mean, n_u
     estimated = size_factors(counts.T)
     found = evidence(counts[counts.any(axis=1)], design_of(estimated, np.repeat([0, 1], 3)))
     error_of_size_factors = np.log2(estimated[:3].mean() / estimated[3:].mean())
-    assert found.prior["log2fc_centre"] == pytest.approx(error_of_size_factors, abs=0.1)
+    assert centre(found) == pytest.approx(error_of_size_factors, abs=0.1)
     assert calls(found)[:200].mean() > 0.9
 
 
@@ -65,4 +71,4 @@ def test_the_larger_of_two_clusters_is_the_centre(n, mean, n_changed, fold):
 
 def test_balanced_changes_leave_the_centre_alone():
     counts, design, _ = simulate((4, 4), n_genes=4000)
-    assert evidence(counts, design).prior["log2fc_centre"] == 0
+    assert (evidence(counts, design).prior["size_factor_correction"] == 1).all()

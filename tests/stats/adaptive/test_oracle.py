@@ -50,16 +50,29 @@ def test_changes_of_one_size():
     compare(np.vstack([counts[weak], counts]), design, 20)
 
 
-def test_samples_that_differ_in_noise_and_in_response():
+def test_a_noisy_group_and_corrected_size_factors():
     rng = np.random.default_rng(0)
-    design = design_of(np.ones(12), np.repeat([0, 1], [8, 4]))
+    design = design_of(np.repeat([1, 1.3], [8, 4]), np.repeat([0, 1], [8, 4]))
     effect = (np.arange(2000) % 2) * rng.normal(0, 2, 2000)
-    means = rng.lognormal(5, 1, (2000, 1)) * np.exp(np.outer(effect, [0] * 8 + [0.6, 0.9, 1.1, 1.4]))
-    counts = draw(rng, means, np.outer(np.full(2000, 0.03), [10] + [1] * 7 + [3] * 4))
+    means = rng.lognormal(5, 1, (2000, 1)) * np.exp(np.outer(effect, design.groups))
+    counts = draw(rng, means, np.outer(np.full(2000, 0.03), [1] * 8 + [5] * 4))
     prior = evidence(counts, design).prior
     assert np.ptp(np.log(prior["sample_noise"])) > 1
-    assert np.ptp(prior["sample_response"]) > 0.3
+    assert np.ptp(np.log(prior["size_factor_correction"])) > 0.2
     compare(counts, design, 12)
+
+
+@pytest.mark.parametrize("n", [3, 10])
+def test_pvalues(n):
+    """They stand in for a sum over α with an F distribution, so they are compared as normal deviates."""
+    counts, design, _ = simulate((n, n), log_mean=5, pi1=0.5)
+    found = evidence(counts, design)
+    model = Model(design.size_factors, design.groups - 0.5, found.prior, found.pi1)
+    genes = np.flatnonzero((counts.min(axis=1) > 5) & (found.pvalue > 1e-6))[:30]
+    exact = norm.isf([model.pvalue(gene) / 2 for gene in counts[genes]])
+    assert exact.max() > 3
+    error = np.abs(norm.isf(found.pvalue[genes] / 2) - exact)
+    assert (error <= np.where(exact < 4, 0.05 + 0.05 * exact, 0.1 * exact)).all()
 
 
 def test_pairs():
@@ -124,7 +137,8 @@ def test_any_difference_of_three_groups():
             model.exposure = design.size_factors * np.exp(value * second)
             surface.append(model.surface(counts[gene], kept, grid, slice(None)) + model.alpha_prior(mean, np.zeros(1)))
         of_alpha = logsumexp(surface, axis=(0, 1))
-        weights, _, sd = model.sizes_of_change(mean, np.exp(of_alpha - logsumexp(of_alpha)) @ np.log(model.alpha))
+        variance = 2 / 3 * np.exp(np.exp(of_alpha - logsumexp(of_alpha)) @ np.log(model.alpha))
+        weights, sd = model.weights(variance, 2 / 3 / counts[gene].mean()), model.sizes(variance)
         density, surface = norm.pdf(grid[:, None], 0, sd) * (grid[1] - grid[0]), logsumexp(surface, axis=2)
         expected = logsumexp(surface, b=(density * weights) @ density.T) - surface[20, 20]
         assert found.log_bf[gene] == pytest.approx(expected, abs=0.05)

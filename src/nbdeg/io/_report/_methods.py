@@ -9,6 +9,7 @@ from typing import Any
 from ... import __version__
 from ... import _schema as schema
 from ...get._stored import Comparison
+from ...get._words import largest_correction
 from ._words import counted, hypothesis, joined, percent
 
 _ESTIMATORS = {
@@ -28,6 +29,11 @@ _AT_LEVEL = "at a posterior expected false discovery proportion of"
 _SHARING = (
     "Evidence was then shared between the comparisons, through a prior on the patterns of change that was learned from "
     "all genes and that allows for correlated noise."
+)
+
+_LIMIT = (
+    "To allow for correlation between genes, the prior probability of a change was limited according to the number of "
+    "genes that the Benjamini–Hochberg procedure found."
 )
 
 
@@ -73,14 +79,16 @@ def paragraph(comparisons: list[Comparison]) -> str:
         f"Differential expression in {counted(len(first.run[schema.SAMPLES]), 'sample')} was tested with {made_by}, "
         f"using {_METHODS.get(params['method'], params['method'])}.",
         f"Counts were modelled as negative binomial, and normalised by {_normalisation(params)}.",
+        _correction(comparisons),
         f"We tested {_question(comparisons)}{adjusted}{within}.",
         "The null hypothesis was widened for a suspected, unrecorded batch." if params.get("hidden_batch") else "",
         f"Each gene was given a Bayes factor for {hypothesis(first)}, with its mean and dispersion integrated out.",
         _SHARING if schema.SHARED_FROM in params else "",
         f"The prior probability of that was set to {params['pi1']:g}." if "pi1" in params else "",
+        _LIMIT if any(each.pi1_learned > each.pi1 for each in comparisons) else "",
         f"Genes were called {_rule(comparisons)}.",
         "Fold changes are posterior means, with 95% credible intervals." if shrunken else "",
-        _centring(comparisons),
+        _shift_of_early_formats(comparisons),
     ]
     return " ".join(filter(None, sentences))
 
@@ -93,8 +101,16 @@ def _question(comparisons: list[Comparison]) -> str:
     return f"{joined(first.params['groups'])} against {baseline} (the column {first.columns[0]})"
 
 
-def _centring(comparisons: list[Comparison]) -> str:
-    """This says why a fold change may differ from what the plotted counts suggest."""
+def _correction(comparisons: list[Comparison]) -> str:
+    fold = largest_correction(each.prior for each in comparisons)
+    sentence = (
+        f"The size factors were corrected by up to {fold:.2f}-fold, to put the densest cluster of genes at no change."
+    )
+    return sentence if fold >= 1.005 else ""
+
+
+def _shift_of_early_formats(comparisons: list[Comparison]) -> str:
+    """Formats 1 and 2 shifted the fold changes and left the size factors, so the plotted counts may suggest others."""
     shifts = [-float(each.prior.get("log2fc_centre", 0.0)) for each in comparisons if each.kind != schema.SLOPE]
     if abs(largest := max(shifts, key=abs, default=0.0)) <= 0.1:
         return ""

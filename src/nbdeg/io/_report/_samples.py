@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from ... import _schema as schema
 from ..._input.labels import Labels, as_list, in_memory, is_numeric
-from ..._messages import collected_warnings
+from ..._messages import advisory, collected_warnings
 from ...get._samples import find_samples, normalised_counts, samples_of
 from ...get._stored import Comparison
 from ._counts import Counts
@@ -55,7 +55,9 @@ def describe_samples(ranked: list[Ranking], gene_names: np.ndarray, n_fits: int)
     values.round(4, out=values)  # the raw counts again, unless there are offsets
     counts = counts or Counts(values, factors, groups).for_each(ranked, n_fits)
     labels = [name for name in comparison.design_columns if name in obs]
-    warnings = _add_checks(entry, values, obs[labels], gene_names, n_fits)
+    warnings = []
+    with advisory("report's check of the samples"):
+        warnings = _add_checks(entry, values, obs[labels], gene_names, n_fits)
     if n_removed:
         warnings.append(f"results rest on {counted(n_removed, 'more sample')}, since removed and so not shown.")
     where = f"In {comparison.split}, the" if comparison.split else "The"

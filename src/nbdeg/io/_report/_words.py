@@ -7,6 +7,8 @@ import pandas as pd
 from ... import _schema as schema
 from ..._input.labels import as_list
 from ...get._stored import Comparison
+from ...get._words import limit_in_words
+from ...stats._decision import is_limited
 
 
 def counted(number: int, noun: str) -> str:
@@ -87,7 +89,7 @@ def finding(comparison: Comparison, n_tested: int, n_called: int, n_up: int | No
 
 
 def caveat(comparison: Comparison, genes: pd.DataFrame, n_held: int) -> str:
-    """How many calls are false, and which genes the page lacks."""
+    """How many calls are false, what kept the list short, and which genes the page lacks."""
     sentences, false = [], 1 - genes[schema.POSTERIOR][genes[schema.SIGNIFICANT].to_numpy(dtype=bool)]
     if false.empty:
         sentences.append("A larger study might still find some.")
@@ -96,6 +98,9 @@ def caveat(comparison: Comparison, genes: pd.DataFrame, n_held: int) -> str:
     else:
         share = percent(round(false.mean(), 3) or false.mean())
         sentences.append(f"Expect about {false.sum():,.0f} of these calls ({share}) to be false.")
+    log_bf, pi1, learned = genes[schema.LOG_BF].to_numpy(), comparison.pi1, comparison.pi1_learned
+    if not comparison.top and is_limited(log_bf, pi1, learned, comparison.fdr):
+        sentences.append(limit_in_words(pi1, learned))
     if len(genes) and (n_tested := len(comparison.fdp_curve())) > genes[schema.LOG_BF].count():
         sentences.append(f"These are only some of the {n_tested:,} genes of the test: the others were removed later.")
     if n_held < len(genes):

@@ -12,7 +12,7 @@ from ._priors._pilot import Pilot
 
 _STRONG_SHARE, _STRONG_RATIO = 0.4, 4.0  # a factor's share of the residual variance, and its size over the others'
 _AS_IF_POISSON = 1.3  # the variance between two samples, over that of counting alone
-_LARGE_SHIFT = 0.5  # in log2
+_LARGE_SHIFT = math.sqrt(2)
 
 
 def warn_of_samples(pilot: Pilot, model: Model, *, hidden_batch: bool | None) -> None:
@@ -31,13 +31,13 @@ def warn_of_samples(pilot: Pilot, model: Model, *, hidden_batch: bool | None) ->
         )
 
 
-def warn_of_large_shift(centres: Floats) -> None:
-    if abs(shift := -centres[np.abs(centres).argmax()] / math.log(2)) > _LARGE_SHIFT:
+def warn_of_large_shift(correction: Floats) -> None:
+    if (fold := correction.max() / correction.min()) > _LARGE_SHIFT:
         warn(
-            "The size factors leave the densest cluster of genes far from no change, so log2 fold changes were "
-            f"shifted by {'up to ' * (centres.size > 1)}{shift:+.2f} to put it there. That is right only if those are "
-            "the unchanged genes. If you know genes that do not change, such as spike-ins, pass them as control_genes; "
-            "or pass your own size_factors. With either, nothing is shifted."
+            "The median of ratios leaves the densest cluster of genes far from no change, so the size factors were "
+            f"corrected by up to {fold:.2f}-fold to put it there. That is right only if those are the unchanged genes. "
+            "If you know genes that do not change, such as spike-ins, pass them as control_genes; or pass your own "
+            "size_factors. With either, nothing is corrected."
         )
 
 

@@ -8,19 +8,35 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit, logsumexp
 
+from .._decision import highest_pi1
 from .._runner import Runner
 from .._types import Evidence, Floats
-from ._constants import JOINT_SD, SIZE_EXPONENT, SUSPECTED_WIDTHS, TYPICAL_ALPHA
-from ._likelihood._curves import Adjustments, Curves, likelihood_curves
+from ._likelihood._components import Components, Tops, fill_likelihoods, resolved
+from ._likelihood._curves import Curves, likelihood_curves
 from ._likelihood._gene import DispersionPrior, Table
 from ._likelihood._joint import JointEvidence, joint_evidence
 from ._likelihood._layout import Layout, genes_per_block
-from ._likelihood._normals import Normals, fill_likelihoods
 from ._options import AdaptiveOptions
 from ._posterior import _regions
 from ._posterior._summary import GenePriors, Posterior, posterior
-from ._priors._effect import EffectPrior, change_scale, choose_normals, learn_effect_prior
-from ._priors._mixture import Knots, likelihood_table
+from ._priors._effect import EffectPrior, Ladder, learn_effect_prior
+from ._priors._mixture import likelihood_table
+from ._pvalues import Estimates, joint_pvalue
+
+_N_RUNGS, _N_JOINT_RUNGS = 10, 5  # enough for neighbours to overlap; each of a joint test costs a fit
+
+
+class Variance(NamedTuple):
+    """What makes up the variance of the least-squares estimate of β."""
+
+    per_alpha: float
+    """Multiplies the dispersion within subjects."""
+    per_subject_variance: float
+    counting: Floats
+    """By gene: what the noise of counting adds."""
+
+    def biological(self, log_alpha: Floats, within_share: Floats) -> Floats:
+        return np.exp(log_alpha) * (within_share * self.per_alpha + (1 - within_share) * self.per_subject_variance)
 
 
 class Tested(NamedTuple):
@@ -29,76 +45,101 @@ class Tested(NamedTuple):
     within_share: Floats
 
 
+class Lone(NamedTuple):
+    """By gene, that one of many groups differs alone."""
+
+    log_bf: Floats
+    pvalue: Floats
+
+
+class _Block(NamedTuple):
+    rows: slice
+    curves: Curves
+    components: Components
+    tops: Tops
+    estimates: Estimates
+
+
 @dataclass(frozen=True)
 class Tester:
     """What all tests of a fit share."""
 
     dispersion: DispersionPrior
-    knots: Knots
-    """Of the prior of the change."""
     options: AdaptiveOptions
 
     def one_coefficient(
-        self, table: Table, layout: Layout, own: Adjustments, largest_change: float, unit: float, runner: Runner
+        self, table: Table, layout: Layout, power: Floats, variance: Variance, unit: float, runner: Runner
     ) -> Tested:
         """`unit` is the change in the tested variable that β refers to."""
         n_genes, options, to_log2 = len(table.counts), self.options, 1 / (unit * math.log(2))
-        normals = choose_normals(largest_change, hidden_batch=bool(options.hidden_batch))
-        n_nulls, threshold = 1 + normals.null_width.size, options.lfc_threshold / to_log2
-        likelihoods = likelihood_table(n_genes, n_nulls + normals.sd.size)
+        ladder = Ladder.of(_N_RUNGS, 1, variance.per_alpha, hidden_batch=bool(options.hidden_batch))
+        n_nulls, threshold = 1 + ladder.null_width.size, options.lfc_threshold / to_log2
+        likelihoods, visibility = likelihood_table(n_genes, n_nulls + _N_RUNGS), np.empty((n_genes, _N_RUNGS))
 
-        def integrate(rows: slice) -> tuple[slice, Curves, Floats]:
-            curves = likelihood_curves(
-                table.rows(rows), layout, self.dispersion, Adjustments(*(each[rows] for each in own))
-            )
-            scale = change_scale(curves.log_alpha)
-            fill_likelihoods(curves, scale, normals, likelihoods[rows])
-            return rows, curves, scale
+        def integrate(rows: slice) -> _Block:
+            curves = likelihood_curves(table.rows(rows), layout, self.dispersion, power[rows])
+            biological = variance.biological(curves.log_alpha, curves.within_share)
+            components = Components(ladder.null_width, resolved(curves, ladder.sizes(biological)))
+            visibility[rows] = ladder.visibility(biological[curves.first[:-1]], variance.counting[rows])
+            tops = fill_likelihoods(curves, components, likelihoods[rows])
+            return _Block(rows, curves, components, tops, Estimates.of(curves, tops, power[rows]))
 
         blocks = runner.map(integrate, n_genes, block=genes_per_block(layout), label="Testing")
-        prior = learn_effect_prior(likelihoods, n_nulls, normals.sd.size, self.knots)
-        pi1 = float(options.pi1 or prior.pi1)
+        prior = learn_effect_prior(likelihoods, n_nulls, _N_RUNGS)
+        estimates = Estimates._make(map(np.concatenate, zip(*(each.estimates for each in blocks), strict=True)))
+        weights, pvalue = (
+            prior.weights * visibility,
+            estimates.pvalue(ladder.null_width, prior.null_weights, 0, "two-sided"),
+        )
+        pi1, learned = self._pi1(prior, pvalue, weights)
         fields, (log_odds, prior_share) = np.empty((len(Posterior._fields), n_genes)), np.empty((2, n_genes))
 
-        def summarise(block: tuple[slice, Curves, Floats]) -> None:
-            rows, curves, scale = block
-            priors = GenePriors(normals, scale, pi1, prior.null_weights, self.knots.shares(rows) @ prior.weights)
-            fields[:, rows] = found = posterior(curves, priors)
+        def summarise(block: _Block) -> None:
+            rows, curves = block.rows, block.curves
+            priors = GenePriors(block.components, pi1, learned, prior.null_weights, weights[rows])
+            fields[:, rows] = found = posterior(curves, block.tops, priors)
             if not options.tests_any_change:
                 log_odds[rows] = _regions.log_odds(curves, priors, found, threshold, options.alternative)
                 prior_share[rows] = _regions.prior_share(curves, priors, threshold, options.alternative)
 
         runner.each(summarise, blocks)
-        found = Posterior(*fields)
-        stored = self._stored(prior, normals, to_log2) | {"pi1_of_any_change": pi1}
-        pi1 = pi1 if options.tests_any_change else max(float(prior_share.mean()), 1e-300)
+        found, stored = Posterior(*fields), _stored(prior, learned, ladder, variance, to_log2)
+        log_bf = found.log_change - found.log_null
+        if not options.tests_any_change:
+            share = max(float(prior_share.mean()), 1e-300)
+            pi1, learned = share, share if options.alternative == "equivalent" else share * (learned / pi1)
+            log_bf = log_odds - logit(pi1)
+            pvalue = estimates.pvalue(ladder.null_width, prior.null_weights, threshold, options.alternative)
         evidence = Evidence(
-            log_bf=found.log_change - found.log_null if options.tests_any_change else log_odds - logit(pi1),
+            log_bf=log_bf,
             pi1=pi1,
+            pi1_learned=learned,
             prior=stored,
+            pvalue=pvalue,
             log2fc=found.mean * to_log2,
             log2fc_low=found.low * to_log2,
             log2fc_high=found.high * to_log2,
             log2fc_sd=found.sd * to_log2,
-            log2fc_mle=found.estimate * to_log2,
-            log2fc_se=found.error * to_log2,
+            log2fc_mle=estimates.estimate * to_log2,
+            log2fc_se=estimates.error * to_log2,
             lfsr=found.lfsr,
             outlier=found.contaminated > 0.5,
         )
         return Tested(evidence, found.log_alpha.copy(), found.within_share.copy())
 
     def several_coefficients(
-        self, table: Table, layout: Layout, error: float, runner: Runner, lone_log_bf: Floats | None = None
+        self, table: Table, layout: Layout, n_tested: int, variance: Variance, runner: Runner, lone: Lone | None = None
     ) -> Tested:
-        """Given a change, the coefficients are independent normals, whose spread is one of a few with learned weights.
+        """Given a change, the coefficients are independent normals, whose spread is a rung of the ladder.
 
-        `error` is their standard error where α is 1. Among many groups that prior has no room for one that differs
-        alone, so `lone_log_bf`, each gene's evidence for that, is one more component.
+        Among many groups that prior has no room for one that differs alone, so `lone` is one more component. The F
+        test would miss such a gene too, so the p-value is then twice the smaller of the two (Bonferroni).
         """
-        n_genes, widths = len(table.counts), np.array(SUSPECTED_WIDTHS if self.options.hidden_batch else ())
-        normals = Normals(widths, np.zeros(len(JOINT_SD)), np.array(JOINT_SD))
-        sd = np.r_[0, widths * error, normals.sd * TYPICAL_ALPHA**-SIZE_EXPONENT]
-        exponent = np.repeat([0, 0.5, SIZE_EXPONENT], [1, widths.size, normals.sd.size])
+        n_genes = len(table.counts)
+        ladder = Ladder.of(_N_JOINT_RUNGS, n_tested, variance.per_alpha, hidden_batch=bool(self.options.hidden_batch))
+        n_nulls = 1 + ladder.null_width.size
+        exponent = np.r_[np.ones(n_nulls), ladder.exponent] / 2
+        sd = np.r_[0, ladder.null_width, ladder.size] * variance.per_alpha**exponent
         parts = runner.map(
             lambda rows: joint_evidence(table.rows(rows), layout, self.dispersion, sd, exponent),
             n_genes,
@@ -106,34 +147,49 @@ class Tester:
             label="Testing jointly",
         )
         found = JointEvidence._make(map(np.concatenate, zip(*parts, strict=True)))
-        logs, clean, n_nulls = found.log_evidence, found.log_clean, 1 + widths.size
-        if lone_log_bf is not None:
-            logs, clean = (np.column_stack([each, each[:, 0] + lone_log_bf]) for each in (logs, clean))
+        logs, clean = found.log_evidence, found.log_clean
+        visibility = ladder.visibility(variance.biological(found.log_alpha, found.within_share), variance.counting)
+        if lone is not None:
+            logs, clean = (np.column_stack([each, each[:, 0] + lone.log_bf]) for each in (logs, clean))
+            visibility = np.column_stack([visibility, np.ones(n_genes)])
         likelihoods, top = likelihood_table(*logs.shape), logs.max(axis=1, keepdims=True)
         likelihoods[:, : logs.shape[1]] = np.exp(np.maximum(logs - top, -200))
-        prior = learn_effect_prior(likelihoods, n_nulls, logs.shape[1] - n_nulls, self.knots)
+        prior = learn_effect_prior(likelihoods, n_nulls, logs.shape[1] - n_nulls)
+        pvalue = joint_pvalue(found.log_deviance, n_tested, ladder.null_width, prior.null_weights)
+        if lone is not None:
+            pvalue = np.minimum(2 * np.minimum(pvalue, lone.pvalue), 1)
 
-        pi1, change = float(self.options.pi1 or prior.pi1), self.knots.shares() @ prior.weights
+        change = prior.weights * visibility
+        pi1, learned = self._pi1(prior, pvalue, change)
         weights = np.column_stack([np.tile((1 - pi1) * prior.null_weights, (n_genes, 1)), pi1 * change])
         log_null = logsumexp(logs[:, :n_nulls], b=prior.null_weights, axis=1)
         evidence = Evidence(
             log_bf=logsumexp(logs[:, n_nulls:], b=change, axis=1) - log_null,
             pi1=pi1,
-            prior=self._stored(prior._replace(weights=prior.weights[:, : normals.sd.size]), normals, 1 / math.log(2)),
+            pi1_learned=learned,
+            prior=_stored(prior, learned, ladder, variance, 1 / math.log(2)),
+            pvalue=pvalue,
             outlier=np.sum(weights * np.exp(clean - top), axis=1) < 0.5 * np.sum(weights * np.exp(logs - top), axis=1),
         )
         return Tested(evidence, found.log_alpha, found.within_share)
 
-    def _stored(self, prior: EffectPrior, normals: Normals, to_log2: float) -> dict[str, Any]:
-        weights = self.knots.shares().mean(axis=0) @ prior.weights
-        effect = {
-            "mean": normals.mean * to_log2,
-            "sd": normals.sd * to_log2,
-            "weight": weights / weights.sum(),
-        }
-        return {
-            "effect": pd.DataFrame(effect),
-            "effect_knots": np.exp(self.knots.log_mean),
-            "effect_weights": prior.weights,
-            "null": pd.DataFrame({"errors": np.append(0.0, normals.null_width), "weight": prior.null_weights}),
-        }
+    def _pi1(self, prior: EffectPrior, pvalue: Floats, weights: Floats) -> tuple[float, float]:
+        """With and without the limit that the sure changes set. The user's own has none."""
+        if self.options.pi1:
+            return float(self.options.pi1), float(self.options.pi1)
+        return min(prior.pi1, highest_pi1(pvalue, weights.sum(axis=1))), prior.pi1
+
+
+def _stored(prior: EffectPrior, pi1: float, ladder: Ladder, variance: Variance, to_log2: float) -> dict[str, Any]:
+    effect = {
+        "size": ladder.size * to_log2 ** (1 - ladder.exponent),
+        "exponent": ladder.exponent,
+        "weight": prior.weights[: ladder.size.size],
+    }
+    return {
+        "effect": pd.DataFrame(effect),
+        "variance_per_alpha": variance.per_alpha * to_log2**2,
+        "variance_per_subject_variance": variance.per_subject_variance * to_log2**2,
+        "null": pd.DataFrame({"errors": np.append(0.0, ladder.null_width), "weight": prior.null_weights}),
+        "pi1_of_any_change": pi1,
+    }

@@ -2,30 +2,27 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from ..._messages import advisory
 from .._blas import one_blas_thread
 from .._runner import Runner
-from .._types import Contrast, Design, Evidence, Fit, Floats
+from .._types import Design, Evidence, Fit, Floats, Ints
 from ._checks import warn_of_large_shift, warn_of_samples
-from ._comparison import Tested, Tester
-from ._constants import SIZE_EXPONENT, TYPICAL_ALPHA
-from ._likelihood._curves import Adjustments
+from ._comparison import Lone, Tested, Tester, Variance
 from ._likelihood._gene import DispersionPrior, Table
 from ._likelihood._layout import Model, check_size, estimators
 from ._likelihood._pairs import Shared, two_sides, widening
 from ._likelihood._profiles import whole_fit
 from ._options import AdaptiveOptions
-from ._priors._centre import centre
+from ._priors._centre import size_factor_correction
 from ._priors._dispersion import learn_dispersion_prior
-from ._priors._effect import MAX_KNOTS, change_scale
-from ._priors._mixture import Knots
-from ._priors._pilot import Pilot, new_pilot, subsample
-from ._priors._samples import response, sample_noise, share_of_response
+from ._priors._group_noise import group_noise
+from ._priors._pilot import new_pilot, subsample
 
 _SPREAD_FROM = 8  # comparisons; fewer take turns, each on all threads
 
@@ -35,11 +32,6 @@ class _Test:
     estimator: Floats
     """Samples × coefficients."""
     unit: float
-    centre: Floats
-    """The estimate of each coefficient in unchanged genes."""
-    largest_change: float
-    response: Floats | None
-    """By sample; None where the test does not use it."""
     widening: float | None
     """Set if the test refits only the groups that it names."""
 
@@ -52,23 +44,25 @@ def fit_adaptive(counts: Floats, design: Design, options: AdaptiveOptions, runne
             "lfc_threshold and alternative need one fold change, but this contrast tests several coefficients jointly. "
             "Leave them out, or name one of the coefficients."
         )
-    model, table = Model(design), Table(counts, design.exposure())
-    genes = table.rows(subsample(counts))
-    pilot = new_pilot(genes, model)
-    warn_of_samples(pilot, model, hidden_batch=options.hidden_batch)
+    model, table, some_genes = Model(design), Table(counts, design.exposure()), subsample(counts)
     contrasts = [*design.contrasts, *filter(None, [design.any_difference])]
     tests = [
-        _plan(*pair, model, pilot, options)
-        for pair in zip(contrasts, estimators(design.matrix, contrasts), strict=True)
+        _Test(estimator, contrast.unit, widening(model, estimator))
+        for contrast, estimator in zip(contrasts, estimators(design.matrix, contrasts), strict=True)
     ]
     tests, overall_tests = tests[: len(design.contrasts)], tests[len(design.contrasts) :]
-    warn_of_large_shift(np.concatenate([test.centre for test in tests]))
 
-    model.noise = sample_noise(pilot, model, [test.estimator for test in tests])
-    dispersion = learn_dispersion_prior(genes, model, runner)
-    tester = Tester(dispersion, Knots.among(_log_mean(table), MAX_KNOTS), options)
+    pilot, correction = new_pilot(table.rows(some_genes), model), np.ones(counts.shape[1])
+    with advisory("check for technical replicates and hidden batches"):
+        warn_of_samples(pilot, model, hidden_batch=options.hidden_batch)
+    if options.recentre:
+        correction = size_factor_correction(pilot, np.hstack([test.estimator for test in tests]))
+        warn_of_large_shift(correction)
+        table = table._replace(exposure=table.exposure * correction)
+    model.noise = group_noise(pilot, model, [test.estimator for test in tests])
+    tester = Tester(learn_dispersion_prior(table.rows(some_genes), model, runner), options)
 
-    shared = _shared(table, model, dispersion, runner) if any(test.widening for test in tests) else None
+    shared = _shared(table, model, tester.dispersion, runner) if any(test.widening for test in tests) else None
     run = partial(_run, table, model, tester, shared)
     if len(tests) < _SPREAD_FROM:
         found = [run(runner, test) for test in tests]
@@ -77,9 +71,9 @@ def fit_adaptive(counts: Floats, design: Design, options: AdaptiveOptions, runne
 
     overall = None
     for test in overall_tests:
-        lone = _mean_log_bf([each.evidence for each in found]) if shared and options.tests_any_change else None
+        lone = _lone([each.evidence for each in found]) if shared and options.tests_any_change else None
         overall = _run(table, model, tester, None, runner, test, lone)
-    stored = _stored(dispersion, model)
+    stored = _stored(tester.dispersion, model, correction)
     alpha = np.exp(sum(each.log_alpha for each in found) / len(found))
     within = sum(each.within_share for each in found) / len(found)
     return Fit(
@@ -87,21 +81,8 @@ def fit_adaptive(counts: Floats, design: Design, options: AdaptiveOptions, runne
         comparisons=tuple(replace(each.evidence, prior={**stored, **each.evidence.prior}) for each in found),
         any_difference=overall and replace(overall.evidence, prior={**stored, **overall.evidence.prior}),
         subject_variance=None if design.subjects is None else alpha * (1 - within),
+        size_factors=design.size_factors * correction,
     )
-
-
-def _plan(contrast: Contrast, estimator: Floats, model: Model, pilot: Pilot, options: AdaptiveOptions) -> _Test:
-    centres = np.array([centre(pilot, weights) if options.recentre else 0.0 for weights in estimator.T])
-    used = np.abs(estimator[:, 0]) > 1e-9 * np.abs(estimator[:, 0]).max()
-    sizes = np.abs(estimator[used, 0] @ pilot.logs[used]) / change_scale(np.log(pilot.alpha))
-    ratio = widening(model, estimator)
-    # Beside a random intercept, a little variation of x within subjects would outweigh all that lies between them.
-    uneven = (
-        None
-        if ratio or contrast.is_joint or model.subjects is not None
-        else response(pilot, estimator[:, 0], centres[0])
-    )
-    return _Test(estimator, contrast.unit, centres, float(np.quantile(sizes, 0.998)), uneven, ratio)
 
 
 def _shared(table: Table, model: Model, dispersion: DispersionPrior, runner: Runner) -> Shared:
@@ -120,44 +101,44 @@ def _run(
     shared: Shared | None,
     runner: Runner,
     test: _Test,
-    lone_log_bf: Floats | None = None,
+    lone: Lone | None = None,
 ) -> Tested:
-    estimator = test.estimator
-    shift = estimator @ np.linalg.solve(estimator.T @ estimator, test.centre) if test.centre.any() else None
-    if estimator.shape[1] > 1:
+    estimator, (n_samples, n_tested) = test.estimator, test.estimator.shape
+    if n_tested > 1:
         layout = model.levels_layout(estimator) or model.contrast_layout(estimator)
-        error = math.sqrt((2 * estimator.shape[1] + 2) / len(estimator))
-        return tester.several_coefficients(_shifted(table, shift), layout, error, runner, lone_log_bf)
+        factor = (2 * n_tested + 2) / n_samples  # as for the difference of two among n_tested + 1 equal groups
+        variance = Variance(factor, factor, factor / table.counts.mean(axis=1))
+        return tester.several_coefficients(table, layout, n_tested, variance, runner, lone)
+    samples: Ints | slice = slice(None)
     if shared is not None and test.widening:
-        table, layout, power = two_sides(table, model, estimator, shared, test.centre[0])
-        own = Adjustments(power / test.widening, np.zeros(power.size))
+        table, layout, power, samples = two_sides(table, model, estimator, shared)
+        power = power / test.widening
     else:
-        table, layout = _shifted(table, shift), model.contrast_layout(estimator, test.response)
-        own = Adjustments(np.ones(len(table.counts)), share_of_response(table, estimator[:, 0]))
-    found = tester.one_coefficient(table, layout, own, test.largest_change, test.unit, runner)
-    prior = {**found.evidence.prior, "log2fc_centre": float(test.centre[0]) / (test.unit * math.log(2))}
-    prior |= {} if test.response is None else {"sample_response": test.response}
-    return found._replace(evidence=replace(found.evidence, prior=prior))
+        layout, power = model.contrast_layout(estimator), np.ones(len(table.counts))
+    variance = _variance(model, estimator[:, 0], table.counts, samples)
+    return tester.one_coefficient(table, layout, power, variance, test.unit, runner)
 
 
-def _shifted(table: Table, shift: Floats | None) -> Table:
-    return table if shift is None else table._replace(exposure=table.exposure * np.exp(shift))
+def _variance(model: Model, estimator: Floats, counts: Floats, samples: Ints | slice) -> Variance:
+    """Var Σ e_j log k_j ≈ Σ e_j² (α w_j + 1 / k̄) + σ² Σ_subjects (Σ e_j)². `counts` holds only some `samples`.
+
+    k̄ is the mean count, weighted by e_j², and no less than half a read would give.
+    """
+    squares = estimator**2
+    by_subject = 0.0 if model.subjects is None else np.sum(np.bincount(model.subjects, estimator) ** 2)
+    mean = np.maximum(counts @ squares[samples], 0.5 * squares.max()) / squares[samples].sum()
+    return Variance(float(squares @ model.noise), float(by_subject), squares.sum() / mean)
 
 
-def _log_mean(table: Table) -> Floats:
-    counts, exposure = table.counts, table.exposure
-    sums = counts @ (1 / exposure[0]) if len(exposure) == 1 else np.einsum("gs,gs->g", counts, 1 / exposure)
-    return np.log(sums / counts.shape[1])
+def _lone(comparisons: list[Evidence]) -> Lone:
+    """The mean of the Bayes factors, and Bonferroni's p-value."""
+    n = len(comparisons)
+    log_sum = reduce(np.logaddexp, (each.log_bf for each in comparisons))
+    smallest = reduce(np.minimum, (each.pvalue for each in comparisons if each.pvalue is not None))
+    return Lone(log_sum - math.log(n), n * smallest)
 
 
-def _mean_log_bf(comparisons: list[Evidence]) -> Floats:
-    total = comparisons[0].log_bf
-    for evidence in comparisons[1:]:
-        total = np.logaddexp(total, evidence.log_bf)
-    return total - math.log(len(comparisons))
-
-
-def _stored(dispersion: DispersionPrior, model: Model) -> dict[str, pd.DataFrame | float | Floats]:
+def _stored(dispersion: DispersionPrior, model: Model, correction: Floats) -> dict[str, pd.DataFrame | float | Floats]:
     n_knots = dispersion.knots.size
     table = {
         "mean": np.repeat(np.exp(dispersion.knots), dispersion.alpha.size),
@@ -168,7 +149,6 @@ def _stored(dispersion: DispersionPrior, model: Model) -> dict[str, pd.DataFrame
     return {
         "dispersion": pd.DataFrame(table),
         "outlier_rate": dispersion.outlier_rate,
-        "size_exponent": SIZE_EXPONENT,
-        "typical_alpha": TYPICAL_ALPHA,
         "sample_noise": model.noise,
+        "size_factor_correction": correction,
     }

@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from .._blas import one_blas_thread
+from .._decision import highest_pi1
 from .._runner import Runner
 from .._types import Floats, Ints
 from . import _constants as constants
@@ -25,6 +27,8 @@ class Model(NamedTuple):
     """The prior probability that a gene changes nowhere."""
     weights: Floats
     """Patterns × sizes, for both signs together. With `unchanged` they sum to 1."""
+    kept: float = 1.0
+    """The share of the learned weights that their limit leaves."""
 
     def moments(self, estimates: Estimates, main: Factors, log_floor: Floats) -> Moments:
         """The sums over changed genes alone: the case that nothing is on is taken out."""
@@ -37,7 +41,7 @@ class Model(NamedTuple):
 
 def learn(estimates: Estimates, runner: Runner) -> Model:
     """Alternate between the noise given the changes, and the changes given the noise."""
-    estimates = estimates.rows(_subsample(estimates))
+    all_z, estimates = estimates.z, estimates.rows(_subsample(estimates))
     with one_blas_thread(), runner.bar("Learning", constants.N_ROUNDS, "round") as bar:
         noise, patterns = first_noise(estimates), first_patterns(estimates.z.shape[1])
         log_changed = _first_log_changed(estimates)
@@ -50,7 +54,25 @@ def learn(estimates: Estimates, runner: Runner) -> Model:
             if rounds_left:
                 patterns = _improved_patterns(model, estimates, table * weights, log_scale, runner)
             bar.update()
-    return model
+    return _limited(model, all_z[~np.isnan(all_z).all(axis=1)])
+
+
+def _limited(model: Model, z: Floats) -> Model:
+    """The model with no more changed genes than the sure changes support.
+
+    A gene's p-value is twice the smaller of two: Bonferroni's over the comparisons, which sees a change in one, and
+    that of the sum of its z-scores, which sees a change that they share.
+    """
+    tested, z = (~np.isnan(z)).astype(float), np.nan_to_num(z)
+    in_one = tested.sum(axis=1) * 2 * ndtr(-np.abs(z).max(axis=1))
+    in_all = sum(
+        weight
+        * 2
+        * ndtr(-np.abs(z.sum(axis=1)) / np.sqrt(np.maximum(np.sum(tested @ correlation * tested, axis=1), 1)))
+        for weight, correlation in zip(model.noise.weights.mean(axis=0), model.noise.correlation, strict=True)
+    )
+    kept = min(highest_pi1(2 * np.minimum(in_one, in_all), np.ones(len(z))) / model.weights.sum(), 1.0)
+    return model._replace(unchanged=1 - kept * model.weights.sum(), weights=kept * model.weights, kept=kept)
 
 
 def fit_weights(table: Floats) -> Floats:

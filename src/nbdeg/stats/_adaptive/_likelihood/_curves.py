@@ -30,7 +30,8 @@ from ..._lanes import (
 )
 from ..._special import exp, log
 from ..._types import Floats, Ints
-from .._constants import LARGEST_UNEVEN_CHANGE, UNEVENNESS
+from .._constants import LARGEST_UNEVEN_CHANGE, UNEVENNESS, WIDEST_EFFECT
+from ._deviance import add_term, log_deviance
 from ._gene import (
     IMPOSSIBLE,
     NO_SAMPLE,
@@ -50,7 +51,6 @@ from ._outliers import Suspects, log_term_weight, new_suspects, next_term
 
 N_NODES = WIDTH - 1
 _NULL_LANE = WIDTH - 1
-_MOST_UNEVEN = max(UNEVENNESS)
 _FINEST_SCALE = 0.75  # however wide the curve, nodes at its centre resolve this much
 _SCALE_OVER_ERROR = 2.5
 _REACH = 9.0  # the nodes reach to where the likelihood has fallen by this many nats
@@ -63,26 +63,22 @@ class Curves(NamedTuple):
 
     first: Ints
     """Each gene's first curve, the one with all its samples; and the number of curves last."""
+    log_deviance: Floats
+    """Genes × (the mean of the log deviance, the mean of its square)."""
     nodes: Floats
     """Curves × (centre, scale, lowest u, highest u)."""
     log_likelihood: Floats
     """Curves × nodes."""
     log_null: Floats
     """log L(0)."""
+    log_free: Floats
+    """The log evidence, were the change free and even."""
     error: Floats
     """The standard error of β, roughly."""
     log_alpha: Floats
     """The posterior mean of log α, were the change free and even."""
     within_share: Floats
     """The posterior mean of the share of α that lies within subjects."""
-
-
-class Adjustments(NamedTuple):
-    """By gene."""
-
-    power: Floats
-    """Its curve is raised to this, which divides the variance of β by as much."""
-    share_of_response: Floats
 
 
 class _Sum(NamedTuple):
@@ -95,21 +91,20 @@ class _Sum(NamedTuple):
     row_mass: Floats
 
 
-def likelihood_curves(table: Table, layout: Layout, prior: DispersionPrior, own: Adjustments) -> Curves:
+def likelihood_curves(table: Table, layout: Layout, prior: DispersionPrior, power: Floats) -> Curves:
+    """Each gene's curve is raised to its `power`, which divides the variance of β by as much. Its deviance is not."""
     n_genes, n_nodes = len(table.counts), prior.alpha.size
     work = (
         new_gene(layout, prior),
         new_suspects(layout),
         _Sum._make([*scratch(2, n_nodes * WIDTH), np.empty(n_nodes // prior.row_length)]),
     )
-    tested, layout = layout.columns[:, -1].copy(), layout._replace(columns=layout.columns.copy())
     room = 3 * n_genes
     while True:
-        curves = Curves(
-            np.zeros(n_genes + 1, np.int64), np.empty((room, 4)), np.empty((room, WIDTH)), *np.empty((4, room))
-        )
-        if _fill(table, layout, tested, prior, own, *work, curves):
-            return Curves._make([curves.first, *(array[: curves.first[-1]].copy() for array in curves[1:])])
+        by_gene = np.zeros(n_genes + 1, np.int64), np.zeros((n_genes, 2))
+        by_curve = np.empty((room, 4)), np.empty((room, WIDTH)), *np.empty((5, room))
+        if _fill(table, layout, prior, power, *work, Curves._make([*by_gene, *by_curve])):
+            return Curves._make([*by_gene, *(array[: by_gene[0][-1]].copy() for array in by_curve)])
         room *= 4
 
 
@@ -117,9 +112,8 @@ def likelihood_curves(table: Table, layout: Layout, prior: DispersionPrior, own:
 def _fill(
     table: Table,
     layout: Layout,
-    tested: Floats,
     prior: DispersionPrior,
-    own: Adjustments,
+    power: Floats,
     gene: Gene,
     suspects: Suspects,
     work: _Sum,
@@ -128,22 +122,23 @@ def _fill(
     """Returns whether `out` had room."""
     curve = out.first[0]
     for row in range(table.counts.shape[0]):
-        sample = NO_SAMPLE
-        for run in range(tested.size):
-            layout.columns[run, layout.n_nuisance] = tested[run] + own.share_of_response[row] * layout.response[run]
+        sample, all_terms = NO_SAMPLE, -np.inf
         select_new(table, layout, prior, gene, row)
         while True:
             if curve == out.log_null.size:
                 return False
             log_evidence = profile(layout, prior, gene, layout.n_nuisance + layout.n_tested)
+            weight = log_term_weight(table, layout, prior, row, sample)
+            out.log_free[curve] = log_evidence + weight
+            all_terms = add_term(out.log_deviance, row, log_deviance(layout, gene), out.log_free[curve], all_terms)
             out.log_alpha[curve] = expectation(gene.posterior, prior.log_alpha)
             out.within_share[curve] = expectation(gene.posterior, prior.within_share)
-            out.error[curve] = _place_nodes(gene, own.power[row], out.nodes, curve)
+            out.error[curve] = _place_nodes(gene, power[row], out.nodes, curve)
             effect, _ = effect_at(out.nodes, curve, lane_numbers() / (N_NODES - 1))
             value = _sum_over_alpha(layout, prior, gene, where_less(lane_numbers(), N_NODES, effect, 0.0), work)
             peak = largest(value)
             ratio = peak - lane(value, _NULL_LANE)
-            value = peak + own.power[row] * (value - peak) + log_term_weight(table, layout, prior, row, sample)
+            value = peak + power[row] * (value - peak) + weight
             store(out.log_likelihood, curve, value)
             out.log_null[curve] = lane(value, _NULL_LANE)
             sample = next_term(table, layout, prior, gene, suspects, row, sample, log_evidence, ratio)
@@ -170,10 +165,10 @@ def _place_nodes(gene: Gene, power: float, nodes: Floats, curve: int) -> float:
 
     Returns the standard deviation of those normals.
     """
-    centre = expectation(gene.posterior, gene.effect)
+    mode = expectation(gene.posterior, gene.effect)
     deviation = 1 / math.sqrt(power * expectation(gene.posterior, gene.effect_precision))
     # A wide curve has a silent group. Its mode is out on a plateau, and the nodes are needed at the edge of that.
-    centre = math.copysign(max(abs(centre) - max(deviation - _FINEST_SCALE, 0.0), 0.0), centre)
+    centre = math.copysign(max(abs(mode) - max(deviation - _FINEST_SCALE, 0.0), 0.0), mode)
     reaches = spread(0.0)
     for v in range(gene.posterior.size // WIDTH):
         fall = maximum(_REACH + log(load(gene.posterior, v)), 0.0)
@@ -181,10 +176,13 @@ def _place_nodes(gene: Gene, power: float, nodes: Floats, curve: int) -> float:
         reaches = maximum(reaches, where_less(0.0, fall, reach, 0.0))
     reach, past_zero = 1.3 * largest(reaches), 0.3 * abs(centre) + 2 * deviation
     # Those normals are for an even change. An uneven one gives the curve a shoulder that grows with the change.
-    reach = max(reach, 2.5 * math.sqrt(_MOST_UNEVEN) * min(abs(centre), LARGEST_UNEVEN_CHANGE))
+    reach = max(reach, 2.5 * math.sqrt(UNEVENNESS) * min(abs(centre), LARGEST_UNEVEN_CHANGE))
     scale = _SCALE_OVER_ERROR * min(deviation, _FINEST_SCALE)
-    low = -math.asinh(max(reach, centre + past_zero) / scale)
-    high = math.asinh(max(reach, past_zero - centre) / scale)
+    # No prior reaches past the edge, and a plateau goes all the way to it.
+    edge = max(3.5 * WIDEST_EFFECT, abs(centre) + WIDEST_EFFECT)
+    end = math.copysign(edge, mode) if deviation > 2 * _FINEST_SCALE else 0.0
+    low = -math.asinh(min(max(reach, centre + past_zero, centre - end), edge + centre) / scale)
+    high = math.asinh(min(max(reach, past_zero - centre, end - centre), edge - centre) / scale)
     step = (high - low) / (N_NODES - 1)
     zero = math.asinh(-centre / scale)
     low = zero - step * min(max(np.rint((zero - low) / step), 1), N_NODES - 2)
@@ -265,7 +263,7 @@ def _add_row(
         store(work.terms, n_terms, term)
         row_peak, tail, n_terms, null = maximum(row_peak, term), rest, n_terms + 1, lane(value, _NULL_LANE)
         # Once the likelihood falls with α, its present value times the prior mass left bounds the rest.
-        is_falling = passed > (1 - _NEGLIGIBLE_MASS) * mass and null < last_null
+        is_falling = passed > (1 - _NEGLIGIBLE_MASS) * mass and null < last_null + 1e-9  # or flat, to rounding
         if is_falling and _share(rest, value, maximum(peak, row_peak)) < _NEGLIGIBLE_REST:
             break
         last_null = null

@@ -77,6 +77,8 @@ class Gene(NamedTuple):
     """What the samples outside the layout add to the log-likelihood."""
     prior: Floats
     log_likelihood: Floats
+    height: Floats
+    """That of the regression's mode."""
     posterior: Floats
     effect: Floats
     """The mode of β."""
@@ -89,7 +91,7 @@ class Gene(NamedTuple):
 
 def new_gene(layout: Layout, prior: DispersionPrior) -> Gene:
     n_nodes = prior.alpha.size
-    arrays = [*scratch(10, n_nodes), *(scratch(n_nodes * n) for n in layout.columns.shape)]
+    arrays = [*scratch(11, n_nodes), *(scratch(n_nodes * n) for n in layout.columns.shape)]
     gene = Gene._make([new_regression(layout), np.zeros(4), np.zeros(n_nodes // WIDTH, np.bool_), *arrays])
     gene.alpha[:] = prior.alpha * prior.within_share
     gene.block_precision[:] = 1 / np.maximum(prior.alpha - gene.alpha, 1e-10)
@@ -240,6 +242,7 @@ def _visit(layout: Layout, gene: Gene, v: int, n_free: int) -> Lanes:
     fit, n_runs, n_columns = gene.fit, layout.columns.shape[0], layout.columns.shape[1]
     value = log_likelihood_at(layout, gene, v, n_free)
     store(gene.log_likelihood, v, value)
+    store(gene.height, v, load(fit.height, 0))
     if n_free > 0:
         store(gene.effect, v, load(fit.coefficient, n_free - 1))
         store(gene.effect_precision, v, load(fit.information, n_free * n_free - 1))

@@ -12,6 +12,7 @@ import numpy as np
 from ..._jit import inlined, kernel
 from ..._types import Floats
 from .._constants import WIDEST_EFFECT
+from ._deviance import add_term, log_deviance
 from ._gene import NO_SAMPLE, DispersionPrior, Gene, Table, expectation, log_add, new_gene, profile, select, select_new
 from ._layout import Layout
 from ._outliers import Suspects, log_term_weight, new_suspects, next_term
@@ -26,13 +27,16 @@ class JointEvidence(NamedTuple):
     """The part of it in which no sample is contaminated."""
     log_alpha: Floats
     within_share: Floats
+    log_deviance: Floats
     """As in a curve."""
 
 
 def joint_evidence(table: Table, layout: Layout, prior: DispersionPrior, sd: Floats, exponent: Floats) -> JointEvidence:
     """Spread k has the standard deviation ``sd[k] * α ** exponent[k]``, where α is the gene's estimate."""
     n_genes = len(table.counts)
-    found = JointEvidence(*np.full((2, n_genes, sd.size), -np.inf), *np.zeros((2, n_genes)))
+    found = JointEvidence._make(
+        [*np.full((2, n_genes, sd.size), -np.inf), *np.zeros((2, n_genes)), np.zeros((n_genes, 2))]
+    )
     _fill(table, layout, prior, sd, exponent, new_gene(layout, prior), new_suspects(layout), found)
     return found
 
@@ -56,8 +60,10 @@ def _fill(
             weight = log_term_weight(table, layout, prior, row, sample)
             _set_spread(layout, gene, WIDEST_EFFECT)
             free = profile(layout, prior, gene, n_columns)
-            log_alpha, all_terms = expectation(gene.posterior, prior.log_alpha), log_add(all_terms, weight + free)
-            share = math.exp(weight + free - all_terms)
+            _set_spread(layout, gene, _AS_GOOD_AS_0)
+            all_terms = add_term(out.log_deviance, row, log_deviance(layout, gene), weight + free, all_terms)
+            _set_spread(layout, gene, WIDEST_EFFECT)
+            log_alpha, share = expectation(gene.posterior, prior.log_alpha), math.exp(weight + free - all_terms)
             out.log_alpha[row] += share * (log_alpha - out.log_alpha[row])
             out.within_share[row] += share * (expectation(gene.posterior, prior.within_share) - out.within_share[row])
             following = next_term(table, layout, prior, gene, suspects, row, sample, free, 1e9 * layout.n_tested)

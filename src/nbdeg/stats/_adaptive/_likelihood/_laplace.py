@@ -55,6 +55,8 @@ class Regression(NamedTuple):
     block_step: Floats
     block_centre: Floats
     """Blocks × columns: each column's mean in the block, weighted by information."""
+    height: Floats
+    """ℓ at the last mode found, plus the exponents of the normal priors."""
 
 
 def new_regression(layout: Layout) -> Regression:
@@ -63,7 +65,7 @@ def new_regression(layout: Layout) -> Regression:
     precision = scratch(n_columns) + WIDEST_EFFECT**-2
     lanes = (n_runs, n_runs, n_runs, n_columns, n_columns, n_columns**2, n_blocks, n_blocks, n_blocks * n_columns)
     data = scratch(n_samples), scratch(n_samples), 1 / layout.noise, scratch(n_blocks), precision
-    return Regression(*data, *(scratch(rows * WIDTH) for rows in lanes))
+    return Regression(*data, *(scratch(rows * WIDTH) for rows in (*lanes, 1)))
 
 
 @compiled
@@ -106,11 +108,14 @@ def log_integral(layout: Layout, fit: Regression, alpha: Lanes, block_precision:
             log_volume += extra_volume
         longest = _predictor_change(layout, fit, n_free)
         if largest(longest) < tolerance and largest(gain) < 0.5:
-            value = _log_likelihood(layout, fit, alpha, size, n_free) + gain + log_volume
-            if layout.is_random:
-                value += _log_prior_of_blocks(fit, block_precision)
+            height = _log_likelihood(layout, fit, alpha, size, n_free) + gain
+            if layout.is_random and fit.block_total[0] > 0:
+                for block in range(fit.block_total.size):
+                    height -= 0.5 * block_precision * load(fit.block_effect, block) * load(fit.block_effect, block)
+                log_volume += fit.block_total.size * (0.5 * log(block_precision) - HALF_LOG_2PI)
+            store(fit.height, 0, height)
             _advance(layout, fit, spread(1.0), n_free)
-            return value
+            return height + log_volume
         # |ℓ'''| ≤ |ℓ''|, so a step shortened below log(1 + t)/t always climbs (Sun and Tran-Dinh 2019).
         _advance(layout, fit, 1 / (1 + 0.5 * longest), n_free)
     return spread(math.nan)
@@ -282,15 +287,6 @@ def _log_likelihood(layout: Layout, fit: Regression, alpha: Lanes, size: Lanes, 
             value += fit.counts[j] * predictor - (fit.counts[j] + fit.quietness[j] * size) * log(1 + alpha_mean)
     for a in range(n_free):
         value -= 0.5 * fit.precision[a] * load(fit.coefficient, a) * load(fit.coefficient, a)
-    return value
-
-
-@inlined
-def _log_prior_of_blocks(fit: Regression, precision: Lanes) -> Lanes:
-    value, constant = spread(0.0), 0.5 * log(precision) - HALF_LOG_2PI
-    for block in range(fit.block_total.size):
-        if fit.block_total[block] > 0:
-            value += constant - 0.5 * precision * load(fit.block_effect, block) * load(fit.block_effect, block)
     return value
 
 

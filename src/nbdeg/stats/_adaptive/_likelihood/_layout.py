@@ -36,8 +36,6 @@ class Layout(NamedTuple):
     """1 - leverage of each sample. At 0 nothing else predicts the sample, so it cannot be judged an outlier."""
     noise: Floats
     """w: a sample's dispersion is the gene's α times this."""
-    response: Floats
-    """u of each run, of which each gene adds a share to the tested column."""
 
 
 class Span(NamedTuple):
@@ -117,7 +115,7 @@ class Model:
         span = span_of(self._one_block, self.columns) if random and self.subjects is not None else self.fixed
         return self.layout(span, np.empty((len(self.noise), 0)), self.subjects if random else None)
 
-    def contrast_layout(self, estimator: Floats, response: Floats | None = None) -> Layout:
+    def contrast_layout(self, estimator: Floats) -> Layout:
         """The last columns are the tested ones, and the others span the null hypothesis.
 
         Several are orthogonal, and scaled so that with N(0, σ²) coefficients two equal groups differ by N(0, σ²).
@@ -130,7 +128,7 @@ class Model:
         )
         usable = () if self.subjects is not None else self.partitions
         blocks = max((_merged(levels, estimator) for levels in usable), key=np.max, default=self._one_block)
-        return self.layout(span_of(blocks, self.columns, without=estimator), tested, self.subjects, response=response)
+        return self.layout(span_of(blocks, self.columns, without=estimator), tested, self.subjects)
 
     def levels_layout(self, estimator: Floats) -> Layout | None:
         """For the joint test that the many levels of a term are alike: they are the blocks, with a normal prior."""
@@ -143,21 +141,13 @@ class Model:
             return None
         return self.layout(span_of(self._one_block, self.columns[:, in_null]), np.empty((levels.size, 0)), levels)
 
-    def layout(
-        self,
-        null: Span,
-        tested: Floats,
-        random: Ints | None,
-        samples: Ints | slice = slice(None),
-        response: Floats | None = None,
-    ) -> Layout:
+    def layout(self, null: Span, tested: Floats, random: Ints | None, samples: Ints | slice = slice(None)) -> Layout:
         """With `random` blocks, `null` must have one block, which becomes a column."""
         n_samples = len(tested)
         blocks = null.blocks if random is None else random
         nuisance = np.column_stack([np.ones((n_samples, int(random is not None))), null.basis * np.sqrt(n_samples)])
         columns = np.column_stack([nuisance, tested]) if nuisance.size + tested.size else np.zeros((n_samples, 1))
-        response = np.zeros(n_samples) if response is None else response
-        keys = np.column_stack([blocks, np.round(columns / np.abs(columns).max(initial=1e-300), 9), response])
+        keys = np.column_stack([blocks, np.round(columns / np.abs(columns).max(initial=1e-300), 9)])
         order = np.lexsort(keys.T[::-1])
         first_sample = _run_starts(keys[order])
         runs = order[first_sample[:-1]]
@@ -171,7 +161,6 @@ class Model:
             is_random=random is not None,
             residual_share=self.residual_share[samples][order],
             noise=self.noise[samples][order],
-            response=response[runs],
         )
 
 

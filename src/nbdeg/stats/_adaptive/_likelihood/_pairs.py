@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Floats
+from ..._types import Floats, Ints
 from ._gene import Table
 from ._layout import Layout, Model, Span, level_sums
 from ._profiles import Whole
@@ -40,10 +40,8 @@ def widening(model: Model, estimator: Floats) -> float | None:
     return float(ratio) if ratio < _MOST_WIDENING else None
 
 
-def two_sides(
-    table: Table, model: Model, estimator: Floats, shared: Shared, centre: float
-) -> tuple[Table, Layout, Floats]:
-    """The table and the layout of the named groups alone, and what each gene's curve needs besides `widening`."""
+def two_sides(table: Table, model: Model, estimator: Floats, shared: Shared) -> tuple[Table, Layout, Floats, Ints]:
+    """The named groups' table and layout, the power that each curve needs besides `widening`, and their samples."""
     weights = level_sums(model.fixed.blocks, estimator)[:, 0]
     samples = np.flatnonzero(weights[model.fixed.blocks])
     groups, weights = np.unique(model.fixed.blocks[samples], return_inverse=True)[1], weights[weights != 0]
@@ -63,9 +61,8 @@ def two_sides(
         logs -= np.outer(logs @ weights, side)
         exposure = exposure * np.exp(logs - logs.mean(axis=1, keepdims=True))[:, groups]
 
-    exposure = exposure * np.exp(centre * side[groups])
     subjects = None if model.subjects is None else np.unique(model.subjects[samples], return_inverse=True)[1]
     one_intercept = Span(np.zeros(samples.size, np.int64), np.empty((samples.size, 0)))
     layout = model.layout(one_intercept, side[groups, None], subjects, samples)
     counts, exposure = np.ascontiguousarray(counts), np.ascontiguousarray(exposure)
-    return Table(counts, exposure, shared.whole.log_likelihood, shared.whole.log_mean), layout, power
+    return Table(counts, exposure, shared.whole.log_likelihood, shared.whole.log_mean), layout, power, samples

@@ -23,10 +23,9 @@ def prior_share(curves: Curves, prior: GenePriors, threshold: float, alternative
     """Each gene's prior probability of the alternative."""
     if alternative == "equivalent":
         return np.full(len(prior.weights), 0.5)
-    limit, normals = threshold / prior.scale[curves.first[:-1], None], prior.normals
-    signs = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}[alternative]
-    tails = sum(ndtr((sign * normals.mean - limit) / normals.sd) for sign in signs)
-    return prior.pi1 * np.sum(prior.weights * tails, axis=1)
+    x = np.sqrt(3) * threshold / prior.components.sizes[curves.first[:-1]]
+    one_tail = ndtr(-x) + x * np.exp(-0.5 * x**2) / np.sqrt(2 * np.pi)
+    return prior.pi1 * (2 if alternative == "two-sided" else 1) * np.sum(prior.weights * one_tail, axis=1)
 
 
 def log_odds(curves: Curves, prior: GenePriors, posterior: Posterior, threshold: float, alternative: str) -> Floats:

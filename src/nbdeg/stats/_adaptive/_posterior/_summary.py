@@ -8,11 +8,10 @@ import numpy as np
 from ..._jit import compiled, inlined, kernel
 from ..._lanes import Lanes, load, maximum, minimum, scratch, spread, store, total
 from ..._types import Floats
-from .._constants import WIDEST_EFFECT
+from .._likelihood._components import Components, Tops, moment_density, normal_average
 from .._likelihood._curves import Curves
 from .._likelihood._gene import log_add
 from .._likelihood._interpolation import N_FINE, N_PARTS, FineCurve, new_fine_curve, refine
-from .._likelihood._normals import Normals, average, density
 
 _TAIL = 0.025
 
@@ -20,10 +19,10 @@ _TAIL = 0.025
 class GenePriors(NamedTuple):
     """The fitted prior of β, for a block of genes."""
 
-    normals: Normals
-    scale: Floats
-    """By curve."""
+    components: Components
     pi1: float
+    pi1_learned: float
+    """Without the limit, which guards claims. The best estimate of β, and its standard deviation, use this one."""
     null_weights: Floats
     weights: Floats
     """Genes × the components of a change."""
@@ -40,9 +39,6 @@ class Posterior(NamedTuple):
     low: Floats
     high: Floats
     lfsr: Floats
-    estimate: Floats
-    error: Floats
-    """With `estimate`, the normal curve that stands for the likelihood."""
     contaminated: Floats
     """The probability that one sample is."""
     log_alpha: Floats
@@ -60,41 +56,31 @@ class _Histograms(NamedTuple):
     log_change: Floats
     weight: Floats
     """Of each curve, given a change."""
-    bound: Floats
-    """The largest change that each curve can speak for."""
 
 
-def posterior(curves: Curves, prior: GenePriors) -> Posterior:
+def posterior(curves: Curves, tops: Tops, prior: GenePriors) -> Posterior:
     most = int(np.diff(curves.first).max())
-    work = _Histograms(*(scratch(most, N_FINE) for _ in range(3)), *np.empty((4, most)))
+    work = _Histograms(*(scratch(most, N_FINE) for _ in range(3)), *np.empty((3, most)))
     out = Posterior(*np.empty((len(Posterior._fields), curves.first.size - 1)))
-    _fill(curves, prior, new_fine_curve(), work, out)
+    _fill(curves, tops, prior, new_fine_curve(), work, out)
     return out
 
 
 @kernel
-def _fill(curves: Curves, prior: GenePriors, fine: FineCurve, work: _Histograms, out: Posterior) -> None:
-    prior_log_odds = math.log(prior.pi1 / (1 - prior.pi1))
+def _fill(curves: Curves, tops: Tops, prior: GenePriors, fine: FineCurve, work: _Histograms, out: Posterior) -> None:
     for gene in range(curves.first.size - 1):
         first, n_curves = curves.first[gene], curves.first[gene + 1] - curves.first[gene]
-        null = change = at_zero = best = -np.inf
-        top = estimate = width = 0.0
+        null = change = -np.inf
         for c in range(n_curves):
-            peak = refine(curves, first + c, fine)
-            _apply_prior(curves, prior, gene, fine, peak, work, c)
+            _apply_prior(curves, prior, gene, fine, refine(curves, first + c, fine), work, c)
             null, change = log_add(null, work.log_null[c]), log_add(change, work.log_change[c])
-            at_zero = log_add(at_zero, curves.log_null[first + c])
-            own_estimate, is_bound = _best_estimate(fine, peak)
-            work.bound[c] = abs(own_estimate) if is_bound else np.inf
-            if work.log_change[c] > best:
-                best, top, estimate, width = work.log_change[c], peak, own_estimate, curves.error[first + c]
-        log_odds = prior_log_odds + change - null
-        p_null, p_change = 1 / (1 + math.exp(log_odds)), 1 / (1 + math.exp(-log_odds))
+        p_null = 1 / (1 + math.exp(change - null) * prior.pi1 / (1 - prior.pi1))
+        p_change = 1 / (1 + math.exp(null - change) * (1 - prior.pi1_learned) / prior.pi1_learned)
 
         mean = bounded = square = log_alpha = within_share = 0.0
         for c in range(n_curves):
             work.weight[c] = math.exp(work.log_change[c] - change)
-            weight = p_change * work.weight[c] + p_null * math.exp(work.log_null[c] - null)
+            weight = p_change * work.weight[c] + (1 - p_change) * math.exp(work.log_null[c] - null)
             log_alpha += weight * curves.log_alpha[first + c]
             within_share += weight * curves.within_share[first + c]
             if c == 0:
@@ -104,26 +90,24 @@ def _fill(curves: Curves, prior: GenePriors, fine: FineCurve, work: _Histograms,
                 weighted = load(work.share, part) * load(work.effect, part)
                 own_mean += total(weighted)
                 square += weight * total(weighted * load(work.effect, part))
+            bound = abs(tops.estimate[first + c]) if tops.is_bound[first + c] else np.inf
             mean += weight * own_mean
-            bounded += weight * min(max(own_mean, -work.bound[c]), work.bound[c])
+            bounded += weight * min(max(own_mean, -bound), bound)
         below, above = _tail(work, n_curves, -1.0, 0.0), _tail(work, n_curves, 1.0, 0.0)
 
         out.log_null[gene], out.log_change[gene] = null, change
         out.log_alpha[gene], out.within_share[gene] = log_alpha, within_share
         out.mean[gene], out.sd[gene] = bounded, math.sqrt(max(square - mean * mean, 0.0))
-        out.lfsr[gene] = min(p_null + p_change * min(below, above), 1.0)
+        out.lfsr[gene] = min(p_null + (1 - p_null) * min(below, above), 1.0)
         out.low[gene] = min(_limit(work, n_curves, -1.0, below, p_null), out.mean[gene])
         out.high[gene] = max(_limit(work, n_curves, 1.0, above, p_null), out.mean[gene])
-        # The normal falls as far at 0 as the likelihood does. Near 0 that says nothing, and it is as wide instead.
-        out.estimate[gene] = estimate
-        out.error[gene] = math.sqrt((estimate * estimate + width * width) / (1 + 2 * max(top - at_zero, 0.0)))
 
 
 @inlined
 def change_density(prior: GenePriors, gene: int, curve: int, effect: Lanes) -> Lanes:
-    sums, scale = spread(0.0), prior.scale[curve]
-    for k in range(prior.normals.sd.size):
-        sums += prior.weights[gene, k] * density(effect, prior.normals.mean[k] * scale, prior.normals.sd[k] * scale)
+    sums = spread(1e-200)  # the density is 0 at β = 0, and its logarithm is taken
+    for k in range(prior.weights.shape[1]):
+        sums += prior.weights[gene, k] * moment_density(effect, prior.components.sizes[curve, k])
     return sums
 
 
@@ -134,7 +118,7 @@ def _apply_prior(
     curve = curves.first[gene] + c
     null = math.log(prior.null_weights[0]) + curves.log_null[curve]
     for k in range(1, prior.null_weights.size):
-        likelihood = average(fine, 0.0, prior.normals.null_width[k - 1] * curves.error[curve])
+        likelihood = normal_average(fine, prior.components.null_width[k - 1] * curves.error[curve])
         null = log_add(null, peak + math.log(prior.null_weights[k] * likelihood))
     sums = spread(0.0)
     for part in range(N_PARTS):
@@ -146,33 +130,6 @@ def _apply_prior(
     for part in range(c * N_PARTS, (c + 1) * N_PARTS):
         store(work.share, part, load(work.share, part) * (1 / total(sums)))
     work.log_null[c], work.log_change[c] = null, peak + math.log(total(sums))
-
-
-@inlined
-def _best_estimate(fine: FineCurve, peak: float) -> tuple[float, bool]:
-    """The β of the highest likelihood, and False; or, where the counts only bound β from one side, that bound and True.
-
-    With no read in one group the likelihood rises to a plateau. It is within half a nat of that from where the silent
-    group would expect half a read, and nothing in the counts speaks for a larger change.
-    """
-    x, y = fine.effect, fine.log_likelihood
-    low, high = 0, N_FINE - 1
-    while y[low] < peak - 0.5:
-        low += 1
-    while y[high] < peak - 0.5:
-        high -= 1
-    if x[high] - x[low] > WIDEST_EFFECT:  # no peak is as wide as that
-        if x[low] <= 0 <= x[high]:
-            return 0.0, True
-        inside, outside = (low, low - 1) if x[low] > 0 else (high, high + 1)
-        edge = x[inside] + (x[outside] - x[inside]) * (y[inside] - peak + 0.5) / (y[inside] - y[outside])
-        return edge if edge * x[inside] > 0 else 0.0, True
-    i = max(min(low, N_FINE - 2), 1)
-    while i < N_FINE - 2 and y[i] < peak:
-        i += 1
-    left, right = (y[i] - y[i - 1]) / (x[i] - x[i - 1]), (y[i + 1] - y[i]) / (x[i + 1] - x[i])
-    share = min(max(left / max(left - right, 1e-300), 0.0), 1.0)
-    return 0.5 * (x[i - 1] + x[i] + (x[i + 1] - x[i - 1]) * share), False
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""Finds the fold change of the unchanged genes.
+"""Corrects the size factors, so that the unchanged genes have no fold change.
 
 The median of ratios puts the *median* gene at no change. When most changes go one way, the median is a changed
 gene's neighbour, and every unchanged gene seems to move the other way. The unchanged genes are still the densest
@@ -15,7 +15,19 @@ _START_QUANTILES = np.linspace(0.2, 0.8, 9)
 _ITERATIONS = 10
 
 
-def centre(pilot: Pilot, estimator: Floats) -> float:
+def size_factor_correction(pilot: Pilot, estimators: Floats) -> Floats:
+    """The factors nearest to 1 that move each coefficient's centre to 0. `estimators` is samples × coefficients.
+
+    Where the coefficients depend on each other, as all pairs of three groups do, least squares settles between them.
+    """
+    lengths = np.linalg.norm(estimators, axis=0)
+    centres = np.array([_centre(pilot, weights) for weights in estimators.T])
+    if not centres.any():
+        return np.ones(len(estimators))
+    return np.exp(np.linalg.lstsq((estimators / lengths).T, centres / lengths, rcond=1e-8)[0])
+
+
+def _centre(pilot: Pilot, estimator: Floats) -> float:
     """The mode of the estimates of β, in the genes that have reads on both sides of the comparison; or 0.
 
     A gene's say falls smoothly with the count on its weaker side. A sharp cut would, in a shallow table, leave only the

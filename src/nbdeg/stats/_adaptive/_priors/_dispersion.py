@@ -2,7 +2,7 @@
 
 The prior is a mixture of narrow normal kernels in log α, with weights that change smoothly with mean expression.
 It assumes no mean-dispersion curve. Pseudo-genes pull it towards a log-normal, which is all that is left of it
-when genes are few. A changed gene's α is such a draw plus κβ².
+when genes are few. A changed gene's α is such a draw, to which half of all changes add κβ².
 """
 
 import math
@@ -14,7 +14,6 @@ from ..._lanes import padded
 from ..._runner import Runner
 from ..._types import Floats
 from .._constants import (
-    GENES_PER_KNOT,
     HIGHEST_ALPHA,
     KERNEL_SD,
     LARGEST_UNEVEN_CHANGE,
@@ -28,7 +27,7 @@ from .._constants import (
 from .._likelihood._gene import DispersionPrior, Table
 from .._likelihood._layout import Model
 from .._likelihood._profiles import Profiles, profiles
-from ._mixture import Knots, gradient
+from ._mixture import GENES_PER_KNOT, Knots, gradient
 
 _MAX_KNOTS, _ITERATIONS = 8, 30
 _N_SIZES = 81  # of change, at which the prior is tabulated
@@ -98,7 +97,7 @@ def _smooth(assigned: Floats, one_gene: Floats, log_alpha: Floats) -> Floats:
 def _with_changes(prior: DispersionPrior) -> DispersionPrior:
     """Given β, each node's weight moves to α + κβ², and is divided between the two nodes beside that in log α."""
     alpha, nodes = prior.alpha[: prior.row_length], np.arange(prior.row_length)
-    added = np.multiply.outer(UNEVENNESS, (prior.change_step * np.arange(_N_SIZES)) ** 2)
+    added = np.multiply.outer([0, UNEVENNESS], (prior.change_step * np.arange(_N_SIZES)) ** 2)
     place = np.interp(np.log(added[..., None] + alpha), np.log(alpha), nodes)
     reaches = np.clip(place[..., None] - nodes + 1, 0, 1).mean(axis=0)  # sizes × from × (to this node or beyond)
     tails = prior.weights.reshape(len(prior.knots), 1, -1, prior.row_length) @ reaches

@@ -1,85 +1,77 @@
-"""Learns the prior of the change β: π₁, and the weights of a mixture of normals, as in ash (Stephens 2017).
+"""The prior of the change β: a mixture over a ladder of sizes, whose weights are learned as in ash (Stephens 2017).
 
-The weights change with mean expression, since weak genes that change at all tend to change by more.
+A gene's ladder rises geometrically, from a few of its own standard errors to a size that all genes share. Small changes
+therefore scale with the gene's noise, and the largest do not.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
 
 from ..._types import Floats
 from .._constants import (
-    DOUBT,
     EVEN_SHARE,
-    HIGHEST_PI1,
     PRIOR_PI1,
-    PSEUDO_GENES,
-    RARE_CHANGES,
-    SD_OVER_SIZE,
     SIZE_EXPONENT,
-    SMALL_CHANGE_SD,
-    SMALLEST_SIZE,
+    SMALLEST_CHANGE,
     SUSPECTED_WIDTHS,
     TYPICAL_ALPHA,
+    VISIBILITY_EXPONENT,
     WIDEST_EFFECT,
 )
-from .._likelihood._normals import Normals
-from ._mixture import Knots, fit_weights, gradient
+from ._mixture import fit_weights
 
-_N_SIZES, MAX_KNOTS, _ITERATIONS = 6, 4, 30
+
+class Ladder(NamedTuple):
+    """Rung k has the size ``size[k] * error ** exponent[k]``, for a gene with that biological standard error."""
+
+    size: Floats
+    exponent: Floats
+    null_width: Floats
+    """Of each null component after β = 0, in standard errors."""
+
+    @classmethod
+    def of(cls, n_rungs: int, n_tested: int, variance_per_alpha: float, *, hidden_batch: bool) -> "Ladder":
+        """The lowest rung is equally easy to detect for any number q of coefficients, since χ² spreads as √q.
+
+        With a suspected batch the smallest changes belong to the null, and the ladder starts twice as high.
+        """
+        typical_error, share = math.sqrt(variance_per_alpha * TYPICAL_ALPHA), np.linspace(1, 0, n_rungs)
+        lowest = SMALLEST_CHANGE * (2 if hidden_batch else n_tested**-0.25) * typical_error ** (1 - SIZE_EXPONENT)
+        highest = math.sqrt(3) * WIDEST_EFFECT  # the size of a normal moment prior of that scale
+        null_width = np.array(SUSPECTED_WIDTHS if hidden_batch else ())
+        return cls(lowest**share * highest ** (1 - share), SIZE_EXPONENT * share, null_width)
+
+    def sizes(self, biological: Floats) -> Floats:
+        """Genes × rungs, from the variance that each estimate of β would have at unlimited depth."""
+        return self.size * np.exp(np.multiply.outer(np.log(biological), self.exponent / 2))
+
+    def visibility(self, biological: Floats, counting: Floats) -> Floats:
+        """Genes × rungs: a power of the share of a changed gene's variance of β that is not the noise of counting.
+
+        It multiplies the rung's weight, so a change that would drown in a gene's few reads is not claimed. This does
+        the work of the filter on low counts in DESeq2 and edgeR, without a threshold.
+        """
+        visible = self.sizes(biological) ** 2 + biological[:, None]
+        return (visible / (visible + counting[:, None])) ** VISIBILITY_EXPONENT
 
 
 class EffectPrior(NamedTuple):
     pi1: float
     null_weights: Floats
     weights: Floats
-    """Knots × the components of a change. A row sums to 1, or to less where changes are rare at that expression."""
+    """Of the components of a change. These sum to 1, as do the null's."""
 
 
-def change_scale(log_alpha: Floats) -> Floats:
-    """What multiplies every component's mean and standard deviation, in a gene of this dispersion."""
-    return np.exp(SIZE_EXPONENT * (log_alpha - np.log(TYPICAL_ALPHA)))
-
-
-def choose_normals(largest_change: float, *, hidden_batch: bool) -> Normals:
-    """Some about 0, and a ladder on either side that reaches the largest changes in the data.
-
-    With a suspected batch the narrowest is left out: changes that small then belong to the null.
-    """
-    centred = (*SMALL_CHANGE_SD[hidden_batch:], WIDEST_EFFECT)
-    sizes = np.geomspace(SMALLEST_SIZE, max(largest_change, WIDEST_EFFECT), _N_SIZES)
-    return Normals(
-        null_width=np.array(SUSPECTED_WIDTHS if hidden_batch else ()),
-        mean=np.r_[np.zeros(len(centred)), sizes, -sizes],
-        sd=np.r_[centred, SD_OVER_SIZE * sizes, SD_OVER_SIZE * sizes],
-    )
-
-
-def learn_effect_prior(likelihood: Floats, n_nulls: int, n_changes: int, knots: Knots) -> EffectPrior:
-    """`likelihood` is genes × components, the nulls first.
-
-    The weights that are best for all genes alike give π₁. From there, a fixed number of EM steps lets the knots differ.
-    """
+def learn_effect_prior(likelihood: Floats, n_nulls: int, n_changes: int) -> EffectPrior:
+    """`likelihood` is genes × components, the nulls first."""
     if not np.isfinite(likelihood.sum()):
         raise FloatingPointError(
             "A gene's fit did not converge. The usual cause is a slope or numeric covariate with a few extreme "
             "values: take its logarithm, or leave those samples out."
         )
-    pseudo_counts = np.repeat(
-        [(1 / PRIOR_PI1 - 1 + DOUBT * len(likelihood)) / n_nulls, 1 / n_changes], [n_nulls, n_changes]
-    )
+    pseudo_counts = np.repeat([(1 / PRIOR_PI1 - 1) / n_nulls, 1 / n_changes], [n_nulls, n_changes])
     null, change = np.split(fit_weights(likelihood, pseudo_counts), [n_nulls])
-    pi1 = float(change.sum())
-    common = np.r_[null, (1 - EVEN_SHARE) * change + EVEN_SHARE * pi1 / n_changes]
-    weights = np.tile(common, (knots.log_mean.size, 1))
-    for _ in range(_ITERATIONS):
-        assigned = weights * gradient(likelihood, knots, weights)
-        own_pi1 = (assigned[:, n_nulls:].sum(axis=1) + PSEUDO_GENES * pi1) / (assigned.sum(axis=1) + PSEUDO_GENES)
-        own_pi1 = np.minimum(own_pi1, HIGHEST_PI1)
-        sizes = assigned[:, n_nulls:] + PSEUDO_GENES * common[n_nulls:] / pi1
-        sizes /= sizes.sum(axis=1, keepdims=True)
-        weights = np.hstack([np.outer(1 - own_pi1, null / null.sum()), own_pi1[:, None] * sizes])
-    pi1 = min(pi1, HIGHEST_PI1)
-    discount = np.exp(logit(np.minimum(own_pi1 / RARE_CHANGES, pi1)) - logit(pi1))
-    return EffectPrior(pi1, null / null.sum(), discount[:, None] * sizes)
+    weights = (1 - EVEN_SHARE) * change / change.sum() + EVEN_SHARE / n_changes
+    return EffectPrior(float(change.sum()), null / null.sum(), weights)

@@ -7,8 +7,8 @@ import numpy as np
 from ..._jit import kernel
 from ..._lanes import WIDTH, load, padded, scratch, spread, store, total
 from ..._types import Floats
-from .._constants import GENES_PER_KNOT
 
+GENES_PER_KNOT = 400  # fewer could not show how a prior changes with expression
 _BATCH = 64  # genes
 
 
@@ -30,10 +30,6 @@ class Knots(NamedTuple):
         n = min(max(log_mean.size // GENES_PER_KNOT, 2), most)
         knots = np.quantile(log_mean, np.linspace(0.2 / n, 1 - 0.2 / n, n)) + 1e-3 * np.arange(n)
         return cls(knots, np.interp(log_mean, knots, np.arange(n)))
-
-    def shares(self, genes: slice = slice(None)) -> Floats:
-        """Genes × knots."""
-        return np.maximum(1 - np.abs(self.place[genes, None] - np.arange(self.log_mean.size)), 0)
 
 
 def gradient(likelihood: Floats, knots: Knots, weights: Floats) -> Floats:

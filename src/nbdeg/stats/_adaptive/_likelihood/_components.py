@@ -1,0 +1,123 @@
+"""Integrates each gene's curves against the components of a prior, and finds each curve's top."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import inlined, kernel
+from ..._lanes import Lanes, load, spread, total
+from ..._special import HALF_LOG_2PI, exp
+from ..._types import Bools, Floats
+from .._constants import WIDEST_EFFECT
+from ._curves import Curves
+from ._interpolation import N_FINE, N_PARTS, FineCurve, new_fine_curve, refine
+
+_STEPS_IN_NARROWEST = 1.2  # the sum over nodes integrates a component of this size to within 0.2%
+
+
+class Components(NamedTuple):
+    null_width: Floats
+    """Of each null component after β = 0: a normal's standard deviation, in standard errors of the gene."""
+    sizes: Floats
+    """Curves × the components of a change: the root mean square of β."""
+
+
+class Tops(NamedTuple):
+    """By curve."""
+
+    estimate: Floats
+    """The β of the highest likelihood."""
+    is_bound: Bools
+    """Whether the counts only bound β from one side. The estimate is then that bound."""
+
+
+def resolved(curves: Curves, sizes: Floats) -> Floats:
+    """The sizes, with any that would fall between the nodes widened. A curve is nearly straight over so short a way."""
+    centre, scale, low, high = curves.nodes.T
+    step_at_zero = np.hypot(centre, scale) * (high - low) / (N_FINE - 1)
+    return np.maximum(sizes, _STEPS_IN_NARROWEST * step_at_zero[:, None])
+
+
+def fill_likelihoods(curves: Curves, components: Components, out: Floats) -> Tops:
+    """Fill `out`, genes × components with the nulls first, with likelihoods that sum to 1 in each gene."""
+    tops = Tops(np.empty(len(curves.nodes)), np.empty(len(curves.nodes), np.bool_))
+    _fill(curves, components, new_fine_curve(), out, tops)
+    return tops
+
+
+@kernel
+def _fill(curves: Curves, components: Components, fine: FineCurve, out: Floats, tops: Tops) -> None:
+    n_nulls = 1 + components.null_width.size
+    n_components = n_nulls + components.sizes.shape[1]
+    for gene in range(curves.first.size - 1):
+        top = -np.inf
+        for curve in range(curves.first[gene], curves.first[gene + 1]):
+            peak = refine(curves, curve, fine)
+            tops.estimate[curve], tops.is_bound[curve] = _best_estimate(fine, peak)
+            if peak > top:
+                for k in range(n_components):
+                    out[gene, k] = 0.0 if top == -np.inf else out[gene, k] * math.exp(top - peak)
+                top = peak
+            weight = math.exp(peak - top)
+            out[gene, 0] += math.exp(max(curves.log_null[curve] - top, -300.0))
+            for k in range(1, n_nulls):
+                out[gene, k] += weight * normal_average(fine, components.null_width[k - 1] * curves.error[curve])
+            for k in range(n_nulls, n_components):
+                size, sums = components.sizes[curve, k - n_nulls], spread(0.0)
+                for part in range(N_PARTS):
+                    sums += load(fine.mass, part) * moment_density(load(fine.effect, part), size)
+                out[gene, k] += weight * total(sums)
+        whole = 0.0
+        for k in range(n_components):
+            whole += out[gene, k]
+        for k in range(n_components):
+            out[gene, k] = out[gene, k] * (1 / whole) + 1e-100
+
+
+@inlined
+def normal_average(fine: FineCurve, sd: float) -> float:
+    """∫ L(β) N(β; 0, sd²) dβ, over the peak of L."""
+    sums = spread(0.0)
+    for part in range(N_PARTS):
+        z = load(fine.effect, part) * (1 / sd)
+        sums += load(fine.mass, part) * exp(-HALF_LOG_2PI - 0.5 * z * z)
+    return total(sums) / sd
+
+
+@inlined
+def moment_density(effect: Lanes, size: float) -> Lanes:
+    """(β/τ)² N(β; 0, τ²) with τ = size / √3: the normal moment prior (Johnson and Rossell 2010).
+
+    It has one hump on either side of 0, and leaves what is next to 0 to the null hypothesis.
+    """
+    inverse = math.sqrt(3) / size
+    square = (effect * inverse) * (effect * inverse)
+    return inverse * square * exp(-HALF_LOG_2PI - 0.5 * square)
+
+
+@inlined
+def _best_estimate(fine: FineCurve, peak: float) -> tuple[float, bool]:
+    """The β of the highest likelihood, and False; or, where the counts only bound β from one side, that bound and True.
+
+    With no read in one group the likelihood rises to a plateau. It is within half a nat of that from where the silent
+    group would expect half a read, and nothing in the counts speaks for a larger change.
+    """
+    x, y = fine.effect, fine.log_likelihood
+    low, high = 0, N_FINE - 1
+    while y[low] < peak - 0.5:
+        low += 1
+    while y[high] < peak - 0.5:
+        high -= 1
+    if x[high] - x[low] > WIDEST_EFFECT:  # no peak is as wide as that
+        if x[low] <= 0 <= x[high]:
+            return 0.0, True
+        inside, outside = (low, low - 1) if x[low] > 0 else (high, high + 1)
+        edge = x[inside] + (x[outside] - x[inside]) * (y[inside] - peak + 0.5) / (y[inside] - y[outside])
+        return edge if edge * x[inside] > 0 else 0.0, True
+    i = max(min(low, N_FINE - 2), 1)
+    while i < N_FINE - 2 and y[i] < peak:
+        i += 1
+    left, right = (y[i] - y[i - 1]) / (x[i] - x[i - 1]), (y[i + 1] - y[i]) / (x[i + 1] - x[i])
+    share = min(max(left / max(left - right, 1e-300), 0.0), 1.0)
+    return 0.5 * (x[i - 1] + x[i] + (x[i + 1] - x[i - 1]) * share), False
