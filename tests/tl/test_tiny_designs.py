@@ -20,7 +20,7 @@ def experiment(labels, seed, strength):
     rng, n = np.random.default_rng(seed), len(labels)
     logs = np.outer(rng.normal(0, strength, 400) * (np.arange(400) % 3 == 0), rng.permutation(n) % 2)
     logs += np.outer(rng.normal(0, 0.2, 400), rng.normal(size=n)) + rng.normal(0, 0.05, (400, n))
-    obs = pd.DataFrame({"group": list(labels), "pair": list("xy" * 3)[:n]}).rename(index=str)
+    obs = pd.DataFrame({"group": list(labels), "pair": list("xy" * 4)[:n]}).rename(index=str)
     return anndata.AnnData(rng.poisson(rng.lognormal(6, 1, (400, 1)) * np.exp(logs)).T, obs=obs)
 
 
@@ -73,3 +73,9 @@ def test_a_check_that_fails_does_not_cost_the_report(bulk, monkeypatch, tmp_path
     with pytest.warns(UserWarning, match="The results do not depend on it"):
         nbdeg.io.write_report(bulk, tmp_path / "report.html")
     assert "200 tested genes" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_failed_sample_with_only_one_peer_is_named_with_it():
+    adata = experiment("aabbccdd", 0, 0.0)
+    adata.X[2] = np.random.default_rng(0).poisson(adata.X[2] * np.random.default_rng(1).lognormal(0, 1.5, 400))
+    assert "'2' and '3' are far from each other" in warnings_of(adata)

@@ -67,12 +67,12 @@ def is_called(qvalue: Floats, log_bf: Floats, fdr: float, least_log_bf: float) -
 
 
 def is_limited(log_bf: Floats, pi1: float, pi1_learned: float, fdr: float) -> bool:
-    """Whether the list would be longer with the learned π₁ in place of the limited one."""
+    """Whether the list would be over a twentieth longer with the learned π₁ in place of the limited one."""
     if not pi1_learned > pi1:
         return False
     eligible = log_bf[log_bf >= 0]
     n_limited, n_free = (np.count_nonzero(decide(eligible, each).qvalue <= fdr) for each in (pi1, pi1_learned))
-    return bool(n_free > n_limited)
+    return bool(n_free > 1.05 * n_limited)
 
 
 def null_probability(log_bf: Floats, pi1: float) -> Floats:

@@ -92,17 +92,18 @@ def _far(logs: Floats, noise: Floats, design: Design, kept: Bools) -> dict[int, 
     for _ in range(min(len(columns) // 4 + 1, 20)):
         if kept.sum() <= _FEWEST_DF:
             break
-        ratio = _variance_ratios(logs[:, kept], noise[:, kept], levels[kept], columns[kept], design.groups[kept])
+        own, ratio = _variance_ratios(logs[:, kept], noise[:, kept], levels[kept], columns[kept], design.groups[kept])
         if ratio.max() < _FAR:
             break
-        worst = np.flatnonzero(kept)[ratio > ratio.max() * (1 - 1e-6)].tolist()
+        # Two samples that only predict each other have opposite residuals.
+        worst = np.flatnonzero(kept)[np.isclose(own, own[ratio.argmax()], rtol=1e-6, atol=0)].tolist()
         far |= zip(worst, worst[::-1], strict=True) if len(worst) == 2 else dict.fromkeys(worst)
         kept = kept & ~np.isin(np.arange(kept.size), worst)
     return far
 
 
-def _variance_ratios(logs: Floats, noise: Floats, levels: Ints, columns: Floats, groups: Ints) -> Floats:
-    """Each sample's mean squared deleted residual, over that of the others: of all, or of its group if that is more.
+def _variance_ratios(logs: Floats, noise: Floats, levels: Ints, columns: Floats, groups: Ints) -> tuple[Floats, Floats]:
+    """Each sample's mean squared deleted residual; and that over the others': of all, or of its group if that is more.
 
     Genes are weighted by their inverse variance. A shallow library is allowed its extra counting noise. The model
     has a mean for each of the `levels`, and the `columns`.
@@ -112,7 +113,7 @@ def _variance_ratios(logs: Floats, noise: Floats, levels: Ints, columns: Floats,
     logs = logs - group_means(logs.T, levels, n_levels)[levels].T
     share = 1 - 1 / np.bincount(levels)[levels] - (basis**2).sum(axis=1)
     if share.sum() < _FEWEST_DF - 0.5:
-        return np.zeros(len(columns))
+        return np.zeros(len(columns)), np.zeros(len(columns))
     squares = (logs - (logs @ basis) @ basis.T) ** 2
     variance = squares.sum(axis=1) / share.sum()
     weights = 1 / (variance + np.median(variance) + 1e-6) / len(logs)
@@ -121,4 +122,4 @@ def _variance_ratios(logs: Floats, noise: Floats, levels: Ints, columns: Floats,
     overall = (squares.sum() - own) / (share.sum() - 1)
     group_df = np.bincount(groups, share)[groups] - 1
     in_group = np.where(group_df > 0.5, (np.bincount(groups, squares)[groups] - own) / np.maximum(group_df, 0.5), 0)
-    return own / (np.maximum(overall, in_group) + np.maximum(noise - np.median(noise), 0) + 1e-9)
+    return own, own / (np.maximum(overall, in_group) + np.maximum(noise - np.median(noise), 0) + 1e-9)

@@ -42,9 +42,8 @@ def summary_line(experiment: Experiment, fields: Fields, key: str) -> str:
     if params["lfc_threshold"] or alternative != "two-sided":
         level += f" for {_CLAIMS[alternative].format(params['lfc_threshold'], 0 - params['lfc_threshold'])}"
     calls = _calls(fields, key, several=len(experiment.questions) > 1)
-    return (
-        f"{', '.join(clauses)}; {params['method']} method, {level}: {calls}.{limit_note(fields, key)}{_correction(run)}"
-    )
+    notes = limit_note(fields, key) + _correction(run)
+    return f"{', '.join(clauses)}; {params['method']} method, {level}: {calls}.{notes}"
 
 
 def _of_groupby(experiment: Experiment, params: Mapping[str, Any], table: pd.DataFrame) -> str:
@@ -78,10 +77,9 @@ def _of_formula(experiment: Experiment) -> str:
 
 def _correction(run: Mapping[str, Any]) -> str:
     priors = [run[schema.PRIOR]] if np.ndim(run[schema.PI1]) == 0 else run[schema.PRIOR].values()
-    fold = largest_correction(priors)
-    return f" Changes are mostly one-sided, so the size factors were corrected by up to {fold:.2f}-fold." * (
-        fold > _NOTABLE_CORRECTION
-    )
+    if (fold := largest_correction(priors)) <= _NOTABLE_CORRECTION:
+        return ""
+    return f" Changes are mostly one-sided, so the size factors were corrected by up to {fold:.2f}-fold."
 
 
 def limit_note(fields: Fields, key: str) -> str:
@@ -90,12 +88,14 @@ def limit_note(fields: Fields, key: str) -> str:
     log_bf = fields.varm[name].T if name in fields.varm else [fields.var[name]]
     rows = table[[schema.PI1, schema.PI1_LEARNED, schema.FDR]].to_numpy()
     limited = [row for evidence, row in zip(log_bf, rows, strict=True) if is_limited(evidence, *row)]
-    if len(table) == 1 and limited:
+    if not limited:
+        return ""
+    if len(table) == 1:
         return f" {limit_in_words(*limited[0][:2])}"
     return (
         f" In {len(limited):,} of the comparisons the share of changed genes was limited to what the sure changes "
         "support, which shortens the list."
-    ) * bool(limited)
+    )
 
 
 def _calls(fields: Fields, key: str, *, several: bool) -> str:

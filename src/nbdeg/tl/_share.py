@@ -28,8 +28,7 @@ def share(
     It learns from all genes how changes are shared between the comparisons, and how their noise is correlated, as it
     is when they have the same donors or one control group. Each gene then gets a new posterior and fold change in
     each comparison. As in :func:`test`, the share of changed genes is limited to what the sure changes support.
-    The counts are not read again. A run's `lfc_threshold` and `alternative` still hold; a `pi1`
-    that it fixed does not.
+    The counts are not read again. A run's `lfc_threshold` and `alternative` still hold; a `pi1` that it fixed does not.
 
     Parameters
     ----------

@@ -65,12 +65,8 @@ def _limited(model: Model, z: Floats) -> Model:
     """
     tested, z = (~np.isnan(z)).astype(float), np.nan_to_num(z)
     in_one = tested.sum(axis=1) * 2 * ndtr(-np.abs(z).max(axis=1))
-    in_all = sum(
-        weight
-        * 2
-        * ndtr(-np.abs(z.sum(axis=1)) / np.sqrt(np.maximum(np.sum(tested @ correlation * tested, axis=1), 1)))
-        for weight, correlation in zip(model.noise.weights.mean(axis=0), model.noise.correlation, strict=True)
-    )
+    variances = np.array([np.sum(tested @ each * tested, axis=1) for each in model.noise.correlation])
+    in_all = model.noise.weights.mean(axis=0) @ (2 * ndtr(-np.abs(z.sum(axis=1)) / np.sqrt(np.maximum(variances, 1))))
     kept = min(highest_pi1(2 * np.minimum(in_one, in_all), np.ones(len(z))) / model.weights.sum(), 1.0)
     return model._replace(unchanged=1 - kept * model.weights.sum(), weights=kept * model.weights, kept=kept)
 
