@@ -1,88 +1,131 @@
-"""Planted changes: ranking and error rate of nbdeg beside its peers, where the truth is known.
+"""The error rate and the ranking of nbdeg beside its peers, over many real studies.
 
-python -m benchmarks.accuracy --data FOLDER [SCENARIO ...]     plants changes in the yeast and in the male flies
-python -m benchmarks.accuracy --counts TABLE [SCENARIO ...]    or in any table whose samples are of one condition
+    python -m benchmarks.accuracy --data FOLDER [STUDY ...]
+
+Each study gives three kinds of draw. Half of the draws have three replicates a group, and half up to six.
+
+    null      One group's samples are split at random, so every call is false.
+    planted   The same, with changes planted in some genes, so the share of false calls is known.
+    real      A few replicates of both groups are tested, and the others judge the result.
 """
 
 import argparse
+import logging
+import warnings
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+import anndata
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 import nbdeg
-from benchmarks import peers
-from benchmarks.planted import SCENARIOS, draw
-from benchmarks.scoring import LEVEL, PEERS, average_precision, run_nbdeg, side_by_side
-from benchmarks.tables import read_study
+from benchmarks import left_out, peers, planted
+from benchmarks.studies import Study, read_study, sources
 
-POOLS = {"yeast": ("yeast", "genotype == 'Snf2' and clean"), "flies": ("dsim", "sex == 'm' and tissue == 'body'")}
-CAUTIOUS = "hidden_batch"
+LEVEL, FLOOD, WELL_MEASURED = 0.05, 10, 10
+DRAWS = {"null": 4, "planted": 8, "real": 4}
+PEERS = ["DESeq2", "edgeR_QL", "edgeR_LRT", "voom"]
+COLUMNS = {
+    "fdp": ("False calls", "{:.3f}"),
+    "flood": ("Floods", "{:.2f}"),
+    "small_p": ("p < 0.01", "{:.3f}"),
+    "power": ("Power", "{:.2f}"),
+    "ap": ("Average precision", "{:.3f}"),
+    "confirmed": ("Confirmed calls", "{:.0f}"),
+    "error": ("Error of log2FC", "{:.2f}"),
+}
+Draw = tuple[str, peers.Case, NDArray | left_out.Verdict]
 
 
-def measure(result: peers.Result, truth: NDArray) -> dict[str, float]:
-    called = result.fdr <= LEVEL
-    return {
-        "calls": called.sum(),
-        "fdp": (called & ~truth).sum() / max(called.sum(), 1),
-        "power": called[truth].mean() if truth.any() else np.nan,
-        "ap": average_precision(result.evidence, truth, truth.sum()),
-    }
+def draws(name: str, study: Study, scenario: planted.Scenario, n_genes: int, kinds: list[str]) -> Iterator[Draw]:
+    smallest = min(group.shape[1] for group in study.groups)
+    for kind, turn in ((each, turn) for each in kinds for turn in range(DRAWS[each])):
+        rng, pool = np.random.default_rng([zlib.crc32(f"{name} {kind}".encode()), turn]), study.groups[turn // 2 % 2]
+        if kind == "real":
+            yield kind, *left_out.draw(study, int(np.clip(smallest // 3, 3, 6)) if turn % 2 else 3, n_genes, rng)
+        elif sum(scenario.sizes or ()) <= pool.shape[1]:
+            chosen = scenario if kind == "planted" else planted.Scenario(scenario.sizes, changed=0)
+            yield kind, *planted.draw(chosen, pool, min(pool.shape[1] // 2, 6) if turn % 2 else 3, n_genes, rng)
 
 
-def table_row(name: str, scores: pd.DataFrame, methods: list[str]) -> str:
-    """`scores` has a row for each split and method."""
-    means = scores.groupby("method").mean()
-    if means["ap"].isna().all():
-        calls = scores.groupby("method")["calls"].agg(list).reindex([*methods, CAUTIOUS]).dropna()
-        return f"| {name}: false calls in each split | {'; '.join(f'{method} {x}' for method, x in calls.items())} |"
-    cells = [side_by_side(means[column], methods, digits) for column, digits in (("ap", 3), ("fdp", 3), ("power", 2))]
-    worst, cautious = scores.query("method == 'nbdeg'")["fdp"].max(), means.loc[CAUTIOUS]
-    return f"| {name} | {' | '.join(cells)} | {worst:.3f} | {cautious['fdp']:.3f}, {cautious['power']:.2f} |"
+def run_nbdeg(case: peers.Case, **options: Any) -> tuple[peers.Result, NDArray]:
+    """The result, and the p-values."""
+    adata = anndata.AnnData(case.counts.T, obs=case.samples.astype(str).rename(index=str))
+    covariates = None if case.block is None else ["block"]
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        nbdeg.tl.test(adata, "group", reference="0", covariates=covariates, progress=False, **options)
+    log_bf, qvalue, log2fc, pvalue = (
+        adata.var[[f"nbdeg_{x}" for x in ("log_bf", "qvalue", "log2fc", "pvalue")]].to_numpy().T
+    )
+    return peers.Result(np.nan_to_num(log_bf, nan=-np.inf), qvalue, np.nan, log2fc), pvalue
+
+
+def measure(draw: Draw, result: peers.Result, pvalue: NDArray) -> dict[str, float]:
+    (kind, case, truth), called = draw, result.fdr <= LEVEL
+    if isinstance(truth, left_out.Verdict):
+        confirmed = truth.changed & (np.sign(result.log2fc) == truth.direction)
+        ranks = np.flatnonzero(confirmed[np.argsort(-result.evidence, kind="stable")]) + 1  # the genes are shuffled
+        # Only genes that no peer filters out, so that all are judged on the same ones.
+        errors = (result.log2fc - truth.log2fc)[~np.isnan(truth.log2fc) & (case.counts.min(axis=1) >= WELL_MEASURED)]
+        return {
+            "ap": np.sum(np.arange(1, ranks.size + 1) / ranks) / max(truth.changed.sum(), 1),
+            "confirmed": np.sum(called & confirmed),
+            "error": np.sqrt(np.nanmean(errors**2)),
+        }
+    if kind == "planted":
+        return {"fdp": np.sum(called & ~truth) / max(called.sum(), 1), "power": called[truth].mean()}
+    judged = (case.counts.mean(axis=1) >= WELL_MEASURED) & np.isfinite(result.evidence)
+    return {"flood": float(called.sum() >= FLOOD), "small_p": np.mean(pvalue[judged] < 0.01)}
+
+
+def print_table(means: pd.DataFrame) -> None:
+    shown = {column: style for column, style in COLUMNS.items() if column in means}
+    print("| | " + " | ".join(heading for heading, _ in shown.values()) + " |\n|---" + "|--:" * len(shown) + "|")
+    for label, row in means.iterrows():
+        name = label if isinstance(label, str) else ", ".join(label)
+        print(f"| {name} | " + " | ".join(form.format(row[column]) for column, (_, form) in shown.items()) + " |")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("scenarios", nargs="*", help="; ".join(SCENARIOS).replace("%", "%%"))
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("--data", type=Path, help="the folder that holds counts/")
-    source.add_argument("--counts", type=Path, help="any table that nbdeg.io.read_counts reads")
-    parser.add_argument("--peers", nargs="+", choices=PEERS, default=["edgeR_QL"])
-    parser.add_argument("--genes", type=int, default=4000)
-    parser.add_argument("--repeats", type=int, default=3, help="five times as many for a panel, thrice for no change")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help="by default all")
+    parser.add_argument("--data", type=Path, required=True, help="the folder that benchmarks/studies.py describes")
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=PEERS[:2])
+    parser.add_argument("--kinds", nargs="+", choices=DRAWS, default=list(DRAWS))
+    parser.add_argument("--scenario", choices=planted.SCENARIOS, default="usual", help="of the planted changes")
+    parser.add_argument("--genes", type=int, default=3000)
+    parser.add_argument("--each", action="store_true", help="also print each study")
     arguments = parser.parse_args()
-    if unknown := set(arguments.scenarios) - set(SCENARIOS):
-        parser.error(f"no scenario is called {', '.join(sorted(unknown))}; see --help")
-    if arguments.counts:
-        pools = {arguments.counts.name: np.rint(nbdeg.io.read_counts(arguments.counts).X).astype(np.int64).T}
-    else:
-        pools = {name: read_study(arguments.data, *study)[0].to_numpy(np.int64) for name, study in POOLS.items()}
+    known = sources(arguments.data)
+    if unknown := set(arguments.studies) - set(known):
+        parser.error(f"no study is called {', '.join(sorted(unknown))}; choose from {', '.join(known)}")
+    logging.getLogger("nbdeg").setLevel(logging.ERROR)
 
-    draws = []
-    for pool_name, pool in pools.items():
-        for number, (name, scenario) in enumerate(SCENARIOS.items()):
-            if name not in (arguments.scenarios or SCENARIOS):
-                continue
-            if sum(scenario.sizes) > pool.shape[1]:
-                print(f"{pool_name} has too few samples for {name}.")
-                continue
-            for i in range(arguments.repeats * (5 if scenario.n_genes else 1 if scenario.changed else 3)):
-                rng = np.random.default_rng([number, i])
-                draws.append((f"{pool_name}, {name}", *draw(scenario, pool, arguments.genes, rng)))
-    theirs = peers.run([case for _, case, _ in draws], arguments.peers)
-    scores = pd.DataFrame(
-        {"row": row, "method": method, **measure(result, truth)}
-        for (row, case, truth), results in zip(draws, theirs, strict=True)
-        for method, result in {"nbdeg": run_nbdeg(case), CAUTIOUS: run_nbdeg(case, True), **results}.items()
-    )
-
-    methods = ["nbdeg", *arguments.peers]
-    print(f"Cells give {' / '.join(methods)}.\n")
-    print("| Scenario | Average precision | FDP | Power | nbdeg's worst FDP | `hidden_batch=True`: FDP, power |")
-    print("|---" * 6 + "|")
-    for row, part in scores.groupby("row", sort=False) if draws else []:
-        print(table_row(str(row), part.drop(columns="row"), methods))
+    scenario = planted.SCENARIOS[arguments.scenario]
+    drawn = [
+        (name, draw)
+        for name in arguments.studies or known
+        for draw in draws(name, read_study(arguments.data, known[name]), scenario, arguments.genes, arguments.kinds)
+    ]
+    rows = []
+    for (name, draw), theirs in zip(drawn, peers.run([draw[1] for _, draw in drawn], arguments.peers), strict=True):
+        case = draw[1]
+        results = {
+            "nbdeg": run_nbdeg(case),
+            "nbdeg, uncorrected size factors": run_nbdeg(case, size_factors=nbdeg.stats.size_factors(case.counts.T)),
+            "nbdeg, hidden_batch": run_nbdeg(case, hidden_batch=True),
+        }
+        results |= {peer: (result, np.exp(-result.evidence)) for peer, result in theirs.items()}
+        rows += [{"study": name, "method": method, **measure(draw, *found)} for method, found in results.items()]
+    by_study = pd.DataFrame(rows).groupby(["study", "method"], sort=False).mean()
+    if arguments.each:
+        print_table(by_study)
+        print()
+    print_table(by_study.groupby("method", sort=False).mean())
 
 
 if __name__ == "__main__":

@@ -13,7 +13,8 @@ from benchmarks.peers import Case
 
 @dataclass(frozen=True)
 class Scenario:
-    sizes: tuple[int, int] = (4, 4)
+    sizes: tuple[int, int] | None = None
+    """Of the two groups, if the scenario fixes them."""
     changed: float = 0.1
     up: float = 0.5
     """The share of changes that go up."""
@@ -28,9 +29,8 @@ class Scenario:
 
 
 SCENARIOS = {
+    "usual": Scenario(),
     "2 v 2": Scenario((2, 2)),
-    "4 v 4": Scenario(),
-    "7 v 7": Scenario((7, 7)),
     "2 v 10": Scenario((2, 10)),
     "1% changed": Scenario(changed=0.01),
     "50% changed": Scenario(changed=0.5),
@@ -39,14 +39,13 @@ SCENARIOS = {
     "uneven dose": Scenario(dose_sd=0.3),
     "outliers": Scenario(outliers=0.05),
     "200 genes": Scenario(n_genes=200),
-    "no change": Scenario(changed=0.0),
     "all fourfold": Scenario(fold=4),
 }
 
 
-def draw(scenario: Scenario, pool: NDArray, n_genes: int, rng: np.random.Generator) -> tuple[Case, NDArray]:
-    """A data set and its truth. `pool` is genes × samples of one condition."""
-    groups = np.repeat([0, 1], scenario.sizes)
+def draw(scenario: Scenario, pool: NDArray, n: int, n_genes: int, rng: np.random.Generator) -> tuple[Case, NDArray]:
+    """A data set and its truth. `pool` is genes × samples of one condition, and `n` the usual size of a group."""
+    groups = np.repeat([0, 1], scenario.sizes or n)
     counts = pool[:, rng.choice(pool.shape[1], groups.size, replace=False)]
     counts = rng.permutation(counts[counts.sum(axis=1) >= 10])[: scenario.n_genes or n_genes]
     truth = rng.random(len(counts)) < scenario.changed
