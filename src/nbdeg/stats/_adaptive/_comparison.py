@@ -87,10 +87,8 @@ class Tester:
         blocks = runner.map(integrate, n_genes, block=genes_per_block(layout), label="Testing")
         prior = learn_effect_prior(likelihoods, n_nulls, _N_RUNGS)
         estimates = Estimates._make(map(np.concatenate, zip(*(each.estimates for each in blocks), strict=True)))
-        weights, pvalue = (
-            prior.weights * visibility,
-            estimates.pvalue(ladder.null_width, prior.null_weights, 0, "two-sided"),
-        )
+        pvalue = estimates.pvalue(ladder.null_width, prior.null_weights, 0, "two-sided")
+        weights = prior.weights * visibility
         pi1, learned = self._pi1(prior, pvalue, weights)
         fields, (log_odds, prior_share) = np.empty((len(Posterior._fields), n_genes)), np.empty((2, n_genes))
 

@@ -12,6 +12,8 @@ TYPICAL_ALPHA, VAGUE_SD = 0.1, 1.7
 """The centre and the spread of log α before any gene is seen: a human study's, with room for cell lines and tumours."""
 KERNEL_SD = 0.3
 """The finest detail in the prior of log α. Finer detail would be the noise of the genes at hand."""
+GENES_PER_KNOT = 400
+"""A prior changes with expression only as fast as this many genes can show."""
 PSEUDO_GENES = 40.0
 """How many genes a smooth prior is worth beside the real ones. With few genes it is all that is left."""
 

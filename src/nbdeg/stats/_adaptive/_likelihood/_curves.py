@@ -40,6 +40,7 @@ from ._gene import (
     Table,
     count_terms,
     expectation,
+    log_add,
     new_gene,
     profile,
     select,
@@ -130,7 +131,8 @@ def _fill(
             log_evidence = profile(layout, prior, gene, layout.n_nuisance + layout.n_tested)
             weight = log_term_weight(table, layout, prior, row, sample)
             out.log_free[curve] = log_evidence + weight
-            all_terms = add_term(out.log_deviance, row, log_deviance(layout, gene), out.log_free[curve], all_terms)
+            all_terms = log_add(all_terms, out.log_free[curve])
+            add_term(out.log_deviance, row, log_deviance(layout, gene), math.exp(out.log_free[curve] - all_terms))
             out.log_alpha[curve] = expectation(gene.posterior, prior.log_alpha)
             out.within_share[curve] = expectation(gene.posterior, prior.within_share)
             out.error[curve] = _place_nodes(gene, power[row], out.nodes, curve)

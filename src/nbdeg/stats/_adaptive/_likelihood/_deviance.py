@@ -5,13 +5,11 @@ variance of log D over the posterior of α are kept. That posterior is the one w
 the residuals alone. Which sample is contaminated, if any, is averaged over in the same way.
 """
 
-import math
-
 from ..._jit import compiled, inlined
 from ..._lanes import largest, load, maximum, spread, total
 from ..._special import log
 from ..._types import Floats
-from ._gene import Gene, log_add
+from ._gene import Gene
 from ._laplace import log_integral, start
 from ._layout import Layout
 
@@ -34,9 +32,7 @@ def log_deviance(layout: Layout, gene: Gene) -> tuple[float, float]:
 
 
 @inlined
-def add_term(moments: Floats, row: int, term: tuple[float, float], log_weight: float, log_before: float) -> float:
-    """Average one term's result into a gene's `moments`. Returns the log weight of all terms so far."""
-    log_after = log_add(log_before, log_weight)
+def add_term(moments: Floats, row: int, term: tuple[float, float], share: float) -> None:
+    """Average one term's result into a gene's `moments`. `share` is its weight over that of all terms so far."""
     for i in range(2):
-        moments[row, i] += math.exp(log_weight - log_after) * (term[i] - moments[row, i])
-    return log_after
+        moments[row, i] += share * (term[i] - moments[row, i])

@@ -14,6 +14,7 @@ from ..._lanes import padded
 from ..._runner import Runner
 from ..._types import Floats
 from .._constants import (
+    GENES_PER_KNOT,
     HIGHEST_ALPHA,
     KERNEL_SD,
     LARGEST_UNEVEN_CHANGE,
@@ -27,7 +28,7 @@ from .._constants import (
 from .._likelihood._gene import DispersionPrior, Table
 from .._likelihood._layout import Model
 from .._likelihood._profiles import Profiles, profiles
-from ._mixture import GENES_PER_KNOT, Knots, gradient
+from ._mixture import Knots, gradient
 
 _MAX_KNOTS, _ITERATIONS = 8, 30
 _N_SIZES = 81  # of change, at which the prior is tabulated

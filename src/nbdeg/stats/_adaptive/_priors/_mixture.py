@@ -7,8 +7,8 @@ import numpy as np
 from ..._jit import kernel
 from ..._lanes import WIDTH, load, padded, scratch, spread, store, total
 from ..._types import Floats
+from .._constants import GENES_PER_KNOT
 
-GENES_PER_KNOT = 400  # fewer could not show how a prior changes with expression
 _BATCH = 64  # genes
 
 
