@@ -8,7 +8,7 @@ from ._types import Bools, Floats
 
 SURE_LEVEL = 0.1
 """A change is sure if the procedure of Benjamini and Hochberg finds it at this level."""
-MOST_ODDS_RATIO = 2.0
+MOST_ODDS_RATIO = 3.5
 """The prior odds of a change are at most this many times those of a sure change."""
 
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit, logsumexp
 
-from .._decision import highest_pi1
 from .._kernels._runner import Runner
 from .._types import Evidence, Floats
 from ._any_difference import Lone
@@ -85,17 +84,18 @@ class Tester:
             return _Block(rows, curves, components, tops, Estimates.of(curves, tops, power))
 
         blocks = runner.map(integrate, n_genes, block=genes_per_block(layout), label="Testing")
-        prior = learn_effect_prior(likelihoods, n_nulls, _N_RUNGS)
+        fitted = learn_effect_prior(likelihoods, n_nulls, _N_RUNGS)
         estimates = Estimates._make(map(np.concatenate, zip(*(each.estimates for each in blocks), strict=True)))
-        pvalue = estimates.pvalue(ladder.null_width, prior.null_weights, 0, "two-sided")
-        weights = prior.weights * visibility
-        pi1, learned = self._pi1(prior, pvalue, weights)
+        pvalue = estimates.pvalue(ladder.null_width, fitted.null_weights, 0, "two-sided")
+        prior, pi1, learned = self._for_claims(fitted, pvalue, visibility)
         fields, (log_odds, prior_share) = np.empty((len(Posterior._fields), n_genes)), np.empty((2, n_genes))
 
         def summarise(block: _Block) -> None:
             rows, curves = block.rows, block.curves
-            priors = GenePriors(block.components, pi1, learned, prior.null_weights, weights[rows])
-            fields[:, rows] = found = posterior(curves, block.tops, priors)
+            priors = GenePriors(
+                block.components, pi1, prior.null_weights, prior.weights * visibility[rows], learned, fitted.weights
+            )
+            fields[:, rows] = found = posterior(curves, block.tops, priors, np.abs(block.estimates.estimate))
             if not options.tests_any_change:
                 curves, components, _ = curves_of(rows, with_tails=True)
                 priors = priors._replace(components=components)
@@ -103,7 +103,7 @@ class Tester:
                 prior_share[rows] = _regions.prior_share(curves, priors, threshold, options.alternative)
 
         runner.each(summarise, blocks)
-        found, stored = Posterior(*fields), _stored(prior, learned, ladder, variance, to_log2)
+        found, stored = Posterior(*fields), _stored(prior, fitted, learned, ladder, variance, to_log2)
         stored["degrees_of_freedom"] = float(np.median(estimates.df[variance.counting <= np.median(variance.counting)]))
         log_bf = found.log_change - found.log_null
         if not options.tests_any_change:
@@ -154,37 +154,39 @@ class Tester:
             logs, clean = (np.column_stack([each, each[:, 0] + lone.log_bf]) for each in (logs, clean))
             visibility = np.column_stack([visibility, np.ones(n_genes)])
         top = logs.max(axis=1, keepdims=True)
-        prior = learn_effect_prior(np.exp(np.maximum(logs - top, -200)), n_nulls, logs.shape[1] - n_nulls)
-        pvalue = joint_pvalue(found.log_deviance, n_tested, ladder.null_width, prior.null_weights)
+        fitted = learn_effect_prior(np.exp(np.maximum(logs - top, -200)), n_nulls, logs.shape[1] - n_nulls)
+        pvalue = joint_pvalue(found.deviance, n_tested, ladder.null_width, fitted.null_weights)
         if lone is not None:
             pvalue = np.minimum(2 * np.minimum(pvalue, lone.pvalue), 1)
 
+        prior, pi1, learned = self._for_claims(fitted, pvalue, visibility)
         change = prior.weights * visibility
-        pi1, learned = self._pi1(prior, pvalue, change)
         weights = np.column_stack([np.tile((1 - pi1) * prior.null_weights, (n_genes, 1)), pi1 * change])
         log_null = logsumexp(logs[:, :n_nulls], b=prior.null_weights, axis=1)
         evidence = Evidence(
             log_bf=logsumexp(logs[:, n_nulls:], b=change, axis=1) - log_null,
             pi1=pi1,
             pi1_learned=learned,
-            prior=_stored(prior, learned, ladder, variance, 1 / math.log(2)),
+            prior=_stored(prior, fitted, learned, ladder, variance, 1 / math.log(2)),
             pvalue=pvalue,
             outlier=np.sum(weights * np.exp(clean - top), axis=1) < 0.5 * np.sum(weights * np.exp(logs - top), axis=1),
         )
         return Tested(evidence, found.log_alpha, found.within_share)
 
-    def _pi1(self, prior: EffectPrior, pvalue: Floats, weights: Floats) -> tuple[float, float]:
-        """With and without the limit that the sure changes set. The user's own has none."""
-        if self.options.pi1:
-            return float(self.options.pi1), float(self.options.pi1)
-        return min(prior.pi1, highest_pi1(pvalue, weights.sum(axis=1))), prior.pi1
+    def _for_claims(self, fitted: EffectPrior, pvalue: Floats, visibility: Floats) -> tuple[EffectPrior, float, float]:
+        """The prior, and π₁ with and without the limit that the sure changes set. The user's own π₁ has no limit."""
+        (prior, unlimited), given = fitted.for_claims(pvalue, visibility), self.options.pi1
+        return (prior, float(given), float(given)) if given else (prior, prior.pi1, unlimited)
 
 
-def _stored(prior: EffectPrior, pi1: float, ladder: Ladder, variance: Variance, to_log2: float) -> dict[str, Any]:
+def _stored(
+    prior: EffectPrior, fitted: EffectPrior, pi1: float, ladder: Ladder, variance: Variance, to_log2: float
+) -> dict[str, Any]:
     effect = {
         "size": ladder.size * to_log2 ** (1 - ladder.exponent),
         "exponent": ladder.exponent,
         "weight": prior.weights[: ladder.size.size],
+        "learned_weight": fitted.weights[: ladder.size.size],
     }
     return {
         "effect": pd.DataFrame(effect),

@@ -10,12 +10,12 @@ LOWEST_ALPHA, HIGHEST_ALPHA = 1e-4, 30.0
 """From technical replicates to genes that are on in some samples and off in others."""
 TYPICAL_ALPHA, VAGUE_SD = 0.1, 1.7
 """The centre and the spread of log α before any gene is seen: a human study's, with room for cell lines and tumours."""
-KERNEL_SD = 0.3
-"""The finest detail in the prior of log α. Finer detail would be the noise of the genes at hand."""
 GENES_PER_KNOT = 400
 """A prior changes with expression only as fast as this many genes can show."""
 PSEUDO_GENES = 40.0
-"""How many genes a smooth prior is worth beside the real ones. With few genes it is all that is left."""
+"""How many genes the log-normal is worth beside the real ones. With few genes it is all that is left."""
+MOST_ALPHA_OVER_BLOCKS = 3.0
+"""Donors differ no less than one donor's samples do, so α is seldom this many times the variance between donors."""
 
 # Outliers
 
@@ -30,7 +30,7 @@ UNEVENNESS = 0.04
 """κ: half of all changes differ between samples by 20% of themselves, so that a change β adds κβ² to α."""
 LARGEST_UNEVEN_CHANGE = 6.0
 """Past 400-fold a gene is switched on or off, and the size of that says no more about its evenness."""
-SMALLEST_CHANGE = 2.0
+SMALLEST_CHANGE = 1.5
 """In standard errors. Smaller changes cannot be told from the drift that correlated genes share."""
 WIDEST_EFFECT = 7.0
 """A thousandfold: the scale of the largest changes, and the spread of a coefficient that is meant to be free."""
@@ -38,8 +38,8 @@ SIZE_EXPONENT = 0.75
 """The smallest changes grow as the gene's standard error to this power: nearly in proportion to its noise."""
 VISIBILITY_EXPONENT = 3
 """How fast a size loses its weight as the noise of counting hides it. Lower ones rank real changes worse."""
-EVEN_SHARE = 0.03
-"""This much weight is spread over all sizes, so that a large change is not explained away for want of others."""
+LONE_CHANGES = 3.0
+"""Any experiment is expected to change this many genes, by any size. So a knockout is believed with no other change."""
 PRIOR_PI1 = 0.1
 """The share of changed genes before any gene is seen. It is worth ten genes, one of them changed."""
 SUSPECTED_WIDTHS = (1.0, 2.0, 3.0)

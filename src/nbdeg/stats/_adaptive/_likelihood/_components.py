@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels._jit import inlined, kernel
+from ..._kernels._jit import compiled, inlined, kernel
 from ..._kernels._lanes import Lanes, load, maximum, minimum, spread, total
 from ..._kernels._records import packed
 from ..._kernels._special import HALF_LOG_2PI, exp
 from ..._types import Bools, Floats
 from .._constants import WIDEST_EFFECT
 from ._curves import Curves
-from ._interpolation import N_FINE, N_PARTS, FineCurve, interpolate, new_fine_curve
+from ._interpolation import N_FINE, N_PARTS, FineCurve, new_fine_curve, refine
 
 _STEPS_IN_NARROWEST = 1.2  # the sum over nodes integrates a component of this size to within 0.2%
 
@@ -31,6 +31,8 @@ class Tops(NamedTuple):
     """The β of the highest likelihood."""
     is_bound: Bools
     """Whether the counts only bound β from one side. The estimate is then that bound."""
+    error: Floats
+    """The standard error of the estimate."""
 
 
 def resolved(curves: Curves, sizes: Floats) -> Floats:
@@ -42,14 +44,15 @@ def resolved(curves: Curves, sizes: Floats) -> Floats:
 
 def fill_likelihoods(curves: Curves, components: Components, out: Floats) -> Tops:
     """Fill `out`, genes × components with the nulls first, with likelihoods that sum to 1 in each gene."""
-    tops = Tops(np.empty(len(curves.nodes)), np.empty(len(curves.nodes), np.bool_))
+    tops = Tops(np.empty(len(curves.nodes)), np.empty(len(curves.nodes), np.bool_), np.empty(len(curves.nodes)))
     _fill(out, *packed(curves, components, new_fine_curve(), tops))
     # Silent groups on one side give a least size of the change. With some on both sides it may be anything.
     low, high = curves.limits.T
     has_limit, is_first = np.isfinite(curves.limits), np.isin(np.arange(low.size), curves.first)
     least = np.where(has_limit[:, 0], low, high)
     takes_least = is_first & (has_limit.sum(axis=1) == 1) & (least != 0)
-    return Tops(np.where(takes_least, least, tops.estimate.clip(low, high)), tops.is_bound | has_limit.any(axis=1))
+    estimate = np.where(takes_least, least, tops.estimate.clip(low, high))
+    return Tops(estimate, tops.is_bound | has_limit.any(axis=1), tops.error)
 
 
 @kernel
@@ -59,8 +62,8 @@ def _fill(out: Floats, curves: Curves, components: Components, fine: FineCurve, 
     for gene in range(curves.first.size - 1):
         top = -np.inf
         for curve in range(curves.first[gene], curves.first[gene + 1]):
-            peak = interpolate(curves, curve, fine)
-            tops.estimate[curve], tops.is_bound[curve] = _best_estimate(fine, peak)
+            peak = refine(curves, curve, fine)
+            tops.estimate[curve], tops.is_bound[curve], tops.error[curve] = _best_estimate(fine, peak)
             if peak > top:
                 for k in range(n_components):
                     out[gene, k] = 0.0 if top == -np.inf else out[gene, k] * math.exp(top - peak)
@@ -103,27 +106,35 @@ def moment_density(effect: Lanes, size: float) -> Lanes:
 
 
 @inlined
-def _best_estimate(fine: FineCurve, peak: float) -> tuple[float, bool]:
-    """The β of the highest likelihood, and False; or, where the counts only bound β from one side, that bound and True.
+def _best_estimate(fine: FineCurve, peak: float) -> tuple[float, bool, float]:
+    """The β of the highest likelihood, whether it is only a bound, and its standard error.
+
+    A normal curve falls by half a nat within one standard error of its top, and by two nats within two.
 
     With no read in one group the likelihood rises to a plateau. It is within half a nat of that from where the silent
-    group would expect half a read, and nothing in the counts speaks for a larger change.
+    group would expect half a read, and nothing in the counts speaks for a larger change. That edge is the estimate,
+    and its error is measured on the slope below it.
     """
     x, y = fine.effect, fine.log_likelihood
-    low, high = 0, N_FINE - 1
-    while y[low] < peak - 0.5:
-        low += 1
-    while y[high] < peak - 0.5:
-        high -= 1
-    if x[high] - x[low] > WIDEST_EFFECT:  # no peak is as wide as that
-        if x[low] <= 0 <= x[high]:
-            return 0.0, True
-        inside, outside = (low, low - 1) if x[low] > 0 else (high, high + 1)
-        edge = x[inside] + (x[outside] - x[inside]) * (y[inside] - peak + 0.5) / (y[inside] - y[outside])
-        return edge if edge * x[inside] > 0 else 0.0, True
-    i = maximum(minimum(low, N_FINE - 2), 1)
+    low, high = _edge(fine, peak - 0.5, 1), _edge(fine, peak - 0.5, -1)
+    if high - low > WIDEST_EFFECT:  # no peak is as wide as that
+        further_low, further_high, error = _edge(fine, peak - 2, 1), _edge(fine, peak - 2, -1), 0.5 * (high - low)
+        error = minimum(error, low - further_low) if further_low > x[0] else error
+        error = minimum(error, further_high - high) if further_high < x[N_FINE - 1] else error
+        return minimum(maximum(low, 0.0), high), True, error
+    i = 1
     while i < N_FINE - 2 and y[i] < peak:
         i += 1
     left, right = (y[i] - y[i - 1]) / (x[i] - x[i - 1]), (y[i + 1] - y[i]) / (x[i + 1] - x[i])
     share = minimum(maximum(left / maximum(left - right, 1e-300), 0.0), 1.0)
-    return 0.5 * (x[i - 1] + x[i] + (x[i + 1] - x[i - 1]) * share), False
+    return 0.5 * (x[i - 1] + x[i] + (x[i + 1] - x[i - 1]) * share), False, 0.5 * (high - low)
+
+
+@compiled
+def _edge(fine: FineCurve, level: float, step: int) -> float:
+    """The β at which the log-likelihood first reaches `level`, coming from below (`step` 1) or from above (-1)."""
+    x, y = fine.effect, fine.log_likelihood
+    i = start = 0 if step > 0 else N_FINE - 1
+    while y[i] < level:
+        i += step
+    return x[i] if i == start else x[i] + (x[i - step] - x[i]) * (y[i] - level) / (y[i] - y[i - step])

@@ -30,7 +30,7 @@ from ..._kernels._lanes import (
 from ..._kernels._special import exp, log
 from ..._types import Floats, Ints
 from .._constants import LARGEST_UNEVEN_CHANGE, UNEVENNESS, WIDEST_EFFECT
-from ._deviance import add_term, log_deviance
+from ._deviance import add_term, deviance
 from ._gene import NO_SAMPLE, DispersionPrior, Gene, coefficient_mean, expectation, log_add
 from ._layout import Layout
 from ._sum_over_alpha import NULL_LANE, Sum, sum_over_alpha
@@ -46,8 +46,8 @@ class Curves(NamedTuple):
 
     first: Ints
     """Each gene's first curve, the one with all its samples; and the number of curves last."""
-    log_deviance: Floats
-    """Genes × (the mean of the log deviance, the mean of its square)."""
+    deviance: Floats
+    """Genes × (E D, log E exp(−D/2)) of the deviance D, over the posterior of α."""
     nodes: Floats
     """Curves × (centre, scale, lowest u, highest u)."""
     limits: Floats
@@ -86,7 +86,7 @@ def add_curve(
     out.first[gene.row + 1], out.log_free[curve] = curve + 1, gene.free.log_evidence + log_weight
     for each in range(out.first[gene.row], curve + 1):
         all_terms = log_add(all_terms, out.log_free[each])
-    add_term(out.log_deviance, gene.row, log_deviance(gene), math.exp(out.log_free[curve] - all_terms))
+    add_term(out.deviance, gene.row, deviance(gene), math.exp(out.log_free[curve] - all_terms))
     out.log_alpha[curve] = expectation(gene, gene.free, prior.log_alpha)
     out.within_share[curve] = expectation(gene, gene.free, prior.within_share)
     out.error[curve] = _place_nodes(gene, power, out.nodes, curve)

@@ -27,6 +27,7 @@ from ..._kernels._lanes import (
 )
 from ..._kernels._special import exp, log, log_gamma, log_gamma_large
 from ..._types import Bools, Floats, Ints
+from .._constants import MOST_ALPHA_OVER_BLOCKS
 from ._laplace import Regression, Samples, log_integral, new_regression, start, start_from
 from ._layout import Layout
 
@@ -138,6 +139,8 @@ class Gene:
     knot: int = 0
     share: float = 0.0
     """Of the way from its knot to the next."""
+    ceiling: float = np.inf
+    """The α above which the totals of the gene's blocks speak against it."""
     n_visited: int = 0
     is_warm: bool = False
     """Whether the regressions have been fitted to these samples, and can go on from there."""
@@ -199,6 +202,35 @@ def select(table: Table, layout: Layout, prior: DispersionPrior, gene: Gene) -> 
         gene.free.mode = table.whole_mode[gene.row] if table.whole.size > 0 else gene.modes[knot + (share > 0.5)]
         for v in range(gene.is_known.size):
             gene.is_known[v] = False
+        if layout.n_tested > 0 and not layout.is_random and samples.block_total.size > 2:
+            gene.ceiling = MOST_ALPHA_OVER_BLOCKS * _between_blocks(table, layout, gene)
+
+
+@inlined
+def _between_blocks(table: Table, layout: Layout, gene: Gene) -> float:
+    """The mean square between the blocks' log means, as in an analysis of variance, plus the noise of one count."""
+    totals, sums, squares, gene_total, n_samples = gene.samples.block_total, 0.0, 0.0, 1.0, layout.order.size
+    for block in range(totals.size):
+        first, stop = layout.first_sample[layout.first_run[block]], layout.first_sample[layout.first_run[block + 1]]
+        exposure = 0.0
+        for j in range(first, stop):
+            exposure += observation(table, layout, gene.row, j)[1]
+        value = math.log((totals[block] + 0.5) / exposure)
+        sums, squares = sums + (stop - first) * value, squares + (stop - first) * value * value
+        gene_total += totals[block]
+    return (squares - sums * sums / n_samples) / (totals.size - 1) + n_samples / gene_total
+
+
+@inlined
+def _against_ceiling(gene: Gene, alpha: Lanes) -> Lanes:
+    """What the totals of B blocks say of α: -(B - 2)/2 (log r + 1/r - 1), where r is α over the ceiling, or 1 below it.
+
+    That is the χ² likelihood of a variance between blocks, profiled over all values that α allows. Free intercepts
+    would discard it, and a gene that is switched on in every pair could then pass for an unchanged one of enormous α.
+    One degree of freedom is given up, since two blocks often agree by chance.
+    """
+    excess = maximum(alpha * (1 / gene.ceiling), 1.0)
+    return -0.5 * (gene.samples.block_total.size - 2) * (log(excess) + 1 / excess - 1)
 
 
 @inlined
@@ -297,6 +329,8 @@ def _visit(table: Table, layout: Layout, prior: DispersionPrior, gene: Gene, v: 
     gene.visited[gene.n_visited] = v
     gene.n_visited += 1
     terms, null_value = _count_terms(layout, gene, v), spread8(0.0)
+    if gene.ceiling < gene.alpha[(v + 1) * HALF - 1]:
+        terms += _against_ceiling(gene, alpha)
     if not gene.is_warm:
         start(layout, gene.samples, null.fit if gene.has_null else free.fit)
     if gene.has_null:

@@ -14,7 +14,7 @@ from ..._kernels._lanes import maximum
 from ..._kernels._records import packed
 from ..._types import Floats
 from .._constants import WIDEST_EFFECT
-from ._deviance import add_term, log_deviance
+from ._deviance import add_term, deviance
 from ._gene import NO_SAMPLE, DispersionPrior, Gene, Table, expectation, log_add, new_gene, profile
 from ._layout import Layout
 from ._outliers import Terms, new_terms, next_term
@@ -34,7 +34,7 @@ class JointEvidence(NamedTuple):
     """The part of it in which no sample is contaminated."""
     log_alpha: Floats
     within_share: Floats
-    log_deviance: Floats
+    deviance: Floats
     """As in a curve."""
 
 
@@ -72,7 +72,7 @@ def _fill(
             log_alpha, term = expectation(gene, free, prior.log_alpha), terms.log_weight + free.log_evidence
             all_terms = log_add(all_terms, term)
             share = math.exp(term - all_terms)
-            add_term(out.log_deviance, row, log_deviance(gene), share)
+            add_term(out.deviance, row, deviance(gene), share)
             out.log_alpha[row] += share * (log_alpha - out.log_alpha[row])
             out.within_share[row] += share * (expectation(gene, free, prior.within_share) - out.within_share[row])
             gene.has_null = False

@@ -27,7 +27,7 @@ from ..._kernels._lanes import (
 from ..._kernels._special import exp, log
 from ..._types import Bools, Floats, Ints
 from .._constants import LOG_COUNT_RANGE
-from ._deviance import log_deviance
+from ._deviance import deviance
 from ._gene import (
     IMPOSSIBLE_FALL,
     NO_SAMPLE,
@@ -43,7 +43,7 @@ from ._gene import (
 from ._layout import Layout
 
 _ORDINARY_RESIDUAL = 2.0
-_SAME_FIT = math.log(2.0)  # a log deviance under which the null fits much the same means, and has the same suspects
+_SAME_FIT = 2.0  # a deviance under which the null fits much the same means, and has the same suspects
 _GLANCE = 1.5  # a fall of the posterior of α, within which lies most of the evidence
 
 
@@ -141,7 +141,7 @@ def _fill_residuals(
     An outlier inflates α and so hides itself. Hence α is the lower of its prior and posterior (geometric) means.
     """
     samples, n_vectors = gene.samples, terms.sensitivity.size // HALF
-    if index > 0 and log_deviance(gene)[0] < _SAME_FIT:
+    if index > 0 and deviance(gene)[0] < _SAME_FIT:
         for v in range(n_vectors):
             store(terms.residuals, index * n_vectors + v, spread8(0.0))
         return

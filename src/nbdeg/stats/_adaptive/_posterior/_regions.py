@@ -5,17 +5,17 @@ as linear between nodes and beyond the last.
 """
 
 import numpy as np
-from scipy.special import exprel, logsumexp, ndtr
+from scipy.special import exprel, log_ndtr, logsumexp
 
 from ..._kernels._jit import kernel
 from ..._kernels._lanes import load, maximum, store
 from ..._kernels._records import packed
-from ..._kernels._special import log
+from ..._kernels._special import HALF_LOG_2PI, log
 from ..._types import Floats
 from .._constants import WIDEST_EFFECT
 from .._likelihood._curves import Curves
 from .._likelihood._interpolation import N_FINE, N_PARTS, FineCurve, new_fine_curve, refine
-from ._summary import GenePriors, Posterior, change_density
+from ._summary import GenePriors, Posterior, change_densities
 
 _FAR = 50.0  # past the threshold, where the last node goes
 
@@ -24,9 +24,15 @@ def prior_share(curves: Curves, prior: GenePriors, threshold: float, alternative
     """Each gene's prior probability of the alternative."""
     if alternative == "equivalent":
         return np.full(len(prior.weights), 0.5)
-    x = np.sqrt(3) * threshold / prior.components.sizes[curves.first[:-1]]
-    one_tail = ndtr(-x) + x * np.exp(-0.5 * x**2) / np.sqrt(2 * np.pi)
-    return prior.pi1 * (2 if alternative == "two-sided" else 1) * np.sum(prior.weights * one_tail, axis=1)
+    one_tail = np.exp(_log_prior_tail(curves, prior, threshold)[curves.first[:-1]])
+    return prior.pi1 * (2 if alternative == "two-sided" else 1) * one_tail
+
+
+def _log_prior_tail(curves: Curves, prior: GenePriors, threshold: float) -> Floats:
+    """By curve, log P(β > threshold | a change). A normal moment prior of scale τ has Φ(−x) + x φ(x) beyond xτ."""
+    x = np.sqrt(3) * threshold / prior.components.sizes
+    tails = np.logaddexp(log_ndtr(-x), np.log(x + 1e-300) - 0.5 * x**2 - HALF_LOG_2PI)
+    return logsumexp(tails, b=np.repeat(prior.weights, np.diff(curves.first), axis=0), axis=1)
 
 
 def log_odds(curves: Curves, prior: GenePriors, posterior: Posterior, threshold: float, alternative: str) -> Floats:
@@ -41,10 +47,16 @@ def log_odds(curves: Curves, prior: GenePriors, posterior: Posterior, threshold:
     extended = _extended(
         effect, log_likelihood + (-0.5 * (effect / WIDEST_EFFECT) ** 2 if is_flat else log_prior), threshold + _FAR
     )
-    below, within, above = (
-        np.logaddexp.reduceat(_log_integral(*extended, low, high), curves.first[:-1])
+    regions = [
+        _log_integral(*extended, low, high)
         for low, high in ((-np.inf, -threshold), (-threshold, threshold), (threshold, np.inf))
-    )
+    ]
+    if not is_flat:  # past the last node the prior falls faster than the straight line that stands for it
+        log_tail = _log_prior_tail(curves, prior, threshold)
+        for end, side in ((0, -1), (-1, 1)):
+            most = np.where(side * effect[:, end] < threshold, log_likelihood[:, end] + log_tail, np.inf)
+            regions[end] = np.minimum(regions[end], most)
+    below, within, above = (np.logaddexp.reduceat(each, curves.first[:-1]) for each in regions)
     if is_flat:
         return within - np.logaddexp(below, above)
     within = np.logaddexp(within, posterior.log_null + np.log((1 - prior.pi1) / prior.pi1))
@@ -67,7 +79,7 @@ def _fill(
                 store(log_likelihood, at, load(fine.log_likelihood, part))
                 # At β = 0 the log density would be mere rounding. A quarter step away, it gives the right integral.
                 size = maximum(abs(load(fine.effect, part)), 0.25 * load(fine.width, part))
-                store(log_prior, at, log(change_density(prior, gene, curve, size)))
+                store(log_prior, at, log(change_densities(prior, gene, curve, size)[0]))
 
 
 def _extended(x: Floats, y: Floats, distance: float) -> tuple[Floats, Floats]:

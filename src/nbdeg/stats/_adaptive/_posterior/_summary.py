@@ -22,11 +22,12 @@ class GenePriors(NamedTuple):
 
     components: Components
     pi1: float
-    pi1_learned: float
-    """Without the limit, which guards claims. The best estimate of β, and its standard deviation, use this one."""
     null_weights: Floats
     weights: Floats
     """Genes × the components of a change."""
+    pi1_learned: float
+    learned_weights: Floats
+    """Of the components. The estimate of β uses the prior as it was learned, without what guards claims."""
 
 
 class Posterior(NamedTuple):
@@ -57,80 +58,99 @@ class _Histograms(NamedTuple):
     log_change: Floats
     weight: Floats
     """Of each curve, given a change."""
+    log_learned: Floats
+    """As `log_change`, under the prior as it was learned. The moments of β that follow are under that prior too."""
+    mean: Floats
+    square: Floats
+    bounded_mean: Floats
+    """With β cut off at the bound, where the counts give only that."""
 
 
-def posterior(curves: Curves, tops: Tops, prior: GenePriors) -> Posterior:
+def posterior(curves: Curves, tops: Tops, prior: GenePriors, largest: Floats) -> Posterior:
+    """`largest` is the size of each gene's unshrunken estimate, which its mean may not exceed."""
     most = int(np.diff(curves.first).max())
-    work = _Histograms(*(scratch(most, N_FINE) for _ in range(3)), *np.empty((3, most)))
+    work = _Histograms(*(scratch(most, N_FINE) for _ in range(3)), *np.empty((7, most)))
     out = Posterior(*np.empty((len(Posterior._fields), curves.first.size - 1)))
     _fill(*packed(curves, tops, prior, new_fine_curve(), work, out))
-    return out
+    mean = out.mean.clip(-largest, largest)
+    return out._replace(mean=mean, low=np.minimum(out.low, mean), high=np.maximum(out.high, mean))
 
 
 @kernel
 def _fill(curves: Curves, tops: Tops, prior: GenePriors, fine: FineCurve, work: _Histograms, out: Posterior) -> None:
     for gene in range(curves.first.size - 1):
         first, n_curves = curves.first[gene], curves.first[gene + 1] - curves.first[gene]
-        null = change = -np.inf
+        null = change = learned = -np.inf
         for c in range(n_curves):
-            _apply_prior(curves, prior, gene, fine, refine(curves, first + c, fine), work, c)
+            bound = abs(tops.estimate[first + c]) if tops.is_bound[first + c] else np.inf
+            _apply_prior(curves, prior, gene, fine, bound, work, c)
             null, change = log_add(null, work.log_null[c]), log_add(change, work.log_change[c])
+            learned = log_add(learned, work.log_learned[c])
         p_null = 1 / (1 + math.exp(change - null) * prior.pi1 / (1 - prior.pi1))
-        p_change = 1 / (1 + math.exp(null - change) * (1 - prior.pi1_learned) / prior.pi1_learned)
+        p_change = 1 / (1 + math.exp(null - learned) * (1 - prior.pi1_learned) / prior.pi1_learned)
 
         mean = bounded = square = log_alpha = within_share = 0.0
         for c in range(n_curves):
             work.weight[c] = math.exp(work.log_change[c] - change)
-            weight = p_change * work.weight[c] + (1 - p_change) * math.exp(work.log_null[c] - null)
+            changed = p_change * math.exp(work.log_learned[c] - learned)
+            weight = changed + (1 - p_change) * math.exp(work.log_null[c] - null)
             log_alpha += weight * curves.log_alpha[first + c]
             within_share += weight * curves.within_share[first + c]
             if c == 0:
                 out.contaminated[gene] = 1 - weight
-            own_mean, weight = 0.0, p_change * work.weight[c]
-            for part in range(c * N_PARTS, (c + 1) * N_PARTS):
-                weighted = load(work.share, part) * load(work.effect, part)
-                own_mean += total(weighted)
-                square += weight * total(weighted * load(work.effect, part))
-            bound = abs(tops.estimate[first + c]) if tops.is_bound[first + c] else np.inf
-            mean += weight * own_mean
-            bounded += weight * minimum(maximum(own_mean, -bound), bound)
+            mean += changed * work.mean[c]
+            square += changed * work.square[c]
+            bounded += changed * work.bounded_mean[c]
         below, above = _tail(work, n_curves, -1.0, 0.0), _tail(work, n_curves, 1.0, 0.0)
 
         out.log_null[gene], out.log_change[gene] = null, change
         out.log_alpha[gene], out.within_share[gene] = log_alpha, within_share
         out.mean[gene], out.sd[gene] = bounded, math.sqrt(maximum(square - mean * mean, 0.0))
         out.lfsr[gene] = minimum(p_null + (1 - p_null) * minimum(below, above), 1.0)
-        out.low[gene] = minimum(_limit(work, n_curves, -1.0, below, p_null), out.mean[gene])
-        out.high[gene] = maximum(_limit(work, n_curves, 1.0, above, p_null), out.mean[gene])
+        out.low[gene] = _limit(work, n_curves, -1.0, below, p_null)
+        out.high[gene] = _limit(work, n_curves, 1.0, above, p_null)
 
 
 @inlined
-def change_density(prior: GenePriors, gene: int, curve: int, effect: Lanes) -> Lanes:
-    sums = spread(1e-200)  # the density is 0 at β = 0, and its logarithm is taken
+def change_densities(prior: GenePriors, gene: int, curve: int, effect: Lanes) -> tuple[Lanes, Lanes]:
+    """The density of β given a change: under the prior behind claims, and under the one that was learned."""
+    claimed = learned = spread(1e-200)  # the density is 0 at β = 0, and its logarithm is taken
     for k in range(prior.weights.shape[1]):
-        sums += prior.weights[gene, k] * moment_density(effect, prior.components.sizes[curve, k])
-    return sums
+        density = moment_density(effect, prior.components.sizes[curve, k])
+        claimed, learned = claimed + prior.weights[gene, k] * density, learned + prior.learned_weights[k] * density
+    return claimed, learned
 
 
 @inlined
 def _apply_prior(
-    curves: Curves, prior: GenePriors, gene: int, fine: FineCurve, peak: float, work: _Histograms, c: int
+    curves: Curves, prior: GenePriors, gene: int, fine: FineCurve, bound: float, work: _Histograms, c: int
 ) -> None:
     curve = curves.first[gene] + c
-    null = math.log(prior.null_weights[0]) + curves.log_null[curve]
+    peak, null = refine(curves, curve, fine), math.log(prior.null_weights[0]) + curves.log_null[curve]
     for k in range(1, prior.null_weights.size):
         likelihood = normal_average(fine, prior.components.null_width[k - 1] * curves.error[curve])
         null = log_add(null, peak + math.log(prior.null_weights[k] * likelihood))
-    sums = spread(0.0)
+    sums = learned_sums = means = squares = bounded = spread(0.0)
     for part in range(N_PARTS):
-        mass = load(fine.mass, part) * change_density(prior, gene, curve, load(fine.effect, part))
-        store(work.effect, c * N_PARTS + part, load(fine.effect, part))
+        effect = load(fine.effect, part)
+        claimed, learned = change_densities(prior, gene, curve, effect)
+        claimed, learned = claimed * load(fine.mass, part), learned * load(fine.mass, part)
+        store(work.effect, c * N_PARTS + part, effect)
         store(work.width, c * N_PARTS + part, load(fine.width, part))
-        store(work.share, c * N_PARTS + part, mass)
-        sums += mass
+        store(work.share, c * N_PARTS + part, claimed)
+        sums, learned_sums = sums + claimed, learned_sums + learned
+        means, squares = means + learned * effect, squares + learned * effect * effect
+        bounded += learned * minimum(maximum(effect, -bound), bound)
     for part in range(c * N_PARTS, (c + 1) * N_PARTS):
         store(work.share, part, load(work.share, part) * (1 / total(sums)))
-    work.log_null[c], work.log_change[c] = null, peak + math.log(total(sums))
+    whole = total(learned_sums)
+    work.log_null[c], work.log_change[c], work.log_learned[c] = (
+        null,
+        peak + math.log(total(sums)),
+        peak + math.log(whole),
+    )
+    work.mean[c], work.square[c] = total(means) / whole, total(squares) / whole
+    work.bounded_mean[c] = total(bounded) / whole
 
 
 @compiled

@@ -1,8 +1,8 @@
 """Learns the prior of α, and the rate of outliers, from the variation that the design leaves unexplained.
 
-The prior is a mixture of narrow normal kernels in log α, with weights that change smoothly with mean expression.
-It assumes no mean-dispersion curve. Pseudo-genes pull it towards a log-normal, which is all that is left of it
-when genes are few. A changed gene's α is such a draw, to which half of all changes add κβ².
+A log-normal is fitted at each of a few knots of mean expression, so no mean-dispersion curve is assumed. The prior is
+the mean of the genes' posteriors under it, which adds what a log-normal misses, such as a tail of wild genes.
+A changed gene's α is such a draw, to which half of all changes add κβ².
 """
 
 import math
@@ -16,7 +16,6 @@ from ..._types import Floats
 from .._constants import (
     GENES_PER_KNOT,
     HIGHEST_ALPHA,
-    KERNEL_SD,
     LARGEST_UNEVEN_CHANGE,
     LOWEST_ALPHA,
     LOWEST_OUTLIER_RATE,
@@ -31,7 +30,8 @@ from .._likelihood._profiles import Profiles
 from .._likelihood._table import profiles
 from ._mixture import Knots, gradient
 
-_MAX_KNOTS, _ITERATIONS = 8, 30
+_MAX_KNOTS = 8
+_ITERATIONS, _MOMENTUM = 24, 0.8  # plain EM needs hundreds of steps where each gene says little of its α
 _N_SIZES = 81  # of change, at which the prior is tabulated
 _LOGITS = -7.0, 3.0  # of the share of α within subjects; it is tiny in a gene that some subjects lack
 
@@ -55,7 +55,7 @@ def _vague_prior(model: Model) -> DispersionPrior:
     row = np.geomspace(
         LOWEST_ALPHA, HIGHEST_ALPHA, min(max(padded(n_nodes(math.log(HIGHEST_ALPHA / LOWEST_ALPHA), df)), 32), 128)
     )
-    alpha, weights = np.tile(row, within.size), _normal(np.log(row), np.full(2, math.log(TYPICAL_ALPHA)), VAGUE_SD)
+    alpha, weights = np.tile(row, within.size), _normal(np.log(row), np.full((2, 1), math.log(TYPICAL_ALPHA)), VAGUE_SD)
     return DispersionPrior(
         alpha=alpha,
         log_alpha=np.log(alpha),
@@ -70,30 +70,37 @@ def _vague_prior(model: Model) -> DispersionPrior:
 
 
 def _maximise(genes: Profiles, vague: DispersionPrior) -> DispersionPrior:
-    """EM. Stopping after a fixed number of steps smooths the prior, and keeps it continuous in the data."""
+    """EM for the log-normals. A fixed number of steps keeps the prior continuous in the data."""
     knots, log_alpha = Knots.among(genes.log_mean, _MAX_KNOTS), vague.log_alpha[: vague.row_length]
-    n_knots, kernels = knots.log_mean.size, _normal(log_alpha, log_alpha, KERNEL_SD)
-    one_gene = vague.weights[0].reshape(-1, vague.row_length)
-    mixture, rate = np.tile(one_gene, (n_knots, 1, 1)), vague.outlier_rate  # knots × rows × kernels
-    for _ in range(_ITERATIONS):
-        weights = (mixture @ kernels).reshape(n_knots, -1)
-        clean, contaminated = np.hsplit(
-            gradient(genes.likelihood, knots, np.hstack([(1 - rate) * weights, rate * weights])), 2
-        )
-        assigned = mixture * (((1 - rate) * clean + rate * contaminated).reshape(mixture.shape) @ kernels.T)
-        mixture = assigned + PSEUDO_GENES / n_knots * _smooth(assigned, one_gene, log_alpha) + one_gene
-        mixture /= mixture.sum(axis=(1, 2), keepdims=True)
-        rate = max(rate * np.sum(weights * contaminated) / (len(genes.log_mean) + GENES_PER_KNOT), LOWEST_OUTLIER_RATE)
-    return vague._replace(knots=knots.log_mean, weights=(mixture @ kernels).reshape(n_knots, -1), outlier_rate=rate)
+    n_knots, vague_gene = knots.log_mean.size, vague.weights[0].reshape(-1, vague.row_length)
+
+    def expected(prior: Floats, rate: float) -> tuple[Floats, float]:
+        """The number of genes at each knot, row and node, with one vague gene in all; and the rate of outliers."""
+        weights = np.hstack([share * prior.reshape(n_knots, -1) for share in (1 - rate, rate)])
+        clean, contaminated = np.hsplit(weights * gradient(genes.likelihood, knots, weights), 2)
+        rate = max(contaminated.sum() / (len(genes.log_mean) + GENES_PER_KNOT), LOWEST_OUTLIER_RATE)
+        return (clean + contaminated).reshape(prior.shape) + vague_gene / n_knots, rate
+
+    assigned, rate = expected(np.tile(vague_gene, (n_knots, 1, 1)), vague.outlier_rate)
+    last = np.zeros(1)
+    for step in range(_ITERATIONS):
+        shares, moments = _moments(assigned, log_alpha)
+        mean, log_sd = moments if step < 2 else moments + _MOMENTUM * (moments - last)
+        log_normal, last = shares * _normal(log_alpha, mean, np.exp(log_sd)), moments
+        assigned, rate = expected(log_normal, rate)
+    weights = (assigned + PSEUDO_GENES / n_knots * log_normal).reshape(n_knots, -1)
+    return vague._replace(knots=knots.log_mean, weights=weights / weights.sum(axis=1, keepdims=True), outlier_rate=rate)
 
 
-def _smooth(assigned: Floats, one_gene: Floats, log_alpha: Floats) -> Floats:
-    """At each knot, a normal in log α for every row, with the moments of its genes and of a few from all knots."""
-    overall = assigned.sum(axis=0) + one_gene
-    weights = assigned + math.sqrt(PSEUDO_GENES) * overall / overall.sum() + one_gene
-    weights /= weights.sum(axis=(1, 2), keepdims=True)
-    mean, square = weights.sum(axis=1) @ log_alpha, weights.sum(axis=1) @ log_alpha**2
-    return weights.sum(axis=2, keepdims=True) * _normal(log_alpha, mean, np.sqrt(square - mean**2)[:, None])[:, None]
+def _moments(assigned: Floats, log_alpha: Floats) -> tuple[Floats, Floats]:
+    """Each row's share of its knot, and the mean and log standard deviation of its log α.
+
+    One gene, spread as all genes are, joins each knot, so that an empty row has moments too.
+    """
+    weights = assigned + assigned.sum(axis=0) / assigned.sum()
+    totals = weights.sum(axis=2, keepdims=True)
+    mean, square = (weights @ log_alpha[:, None] ** power / totals for power in (1, 2))
+    return totals / totals.sum(axis=1, keepdims=True), np.array([mean, np.log(square - mean**2) / 2])
 
 
 def _with_changes(prior: DispersionPrior) -> DispersionPrior:
@@ -109,6 +116,6 @@ def _with_changes(prior: DispersionPrior) -> DispersionPrior:
     return prior._replace(changed_weights=changed.reshape(len(prior.knots), _N_SIZES, -1))
 
 
-def _normal(grid: Floats, means: Floats, sd: Floats | float) -> Floats:
-    density = np.exp(-0.5 * np.minimum(((grid - means[:, None]) / sd) ** 2, 200))
-    return density / density.sum(axis=1, keepdims=True)
+def _normal(grid: Floats, mean: Floats, sd: Floats | float) -> Floats:
+    density = np.exp(-0.5 * np.minimum(((grid - mean) / sd) ** 2, 200))
+    return density / density.sum(axis=-1, keepdims=True)

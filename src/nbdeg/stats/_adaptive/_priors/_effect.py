@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._decision import highest_pi1
 from ..._types import Floats
 from .._constants import (
-    EVEN_SHARE,
+    LONE_CHANGES,
     PRIOR_PI1,
     SIZE_EXPONENT,
     SMALLEST_CHANGE,
@@ -63,6 +64,19 @@ class EffectPrior(NamedTuple):
     weights: Floats
     """Of the components of a change. These sum to 1, as do the null's."""
 
+    def for_claims(self, pvalue: Floats, visibility: Floats) -> tuple["EffectPrior", float]:
+        """The prior behind calls, and what its π₁ would be with no limit.
+
+        What was learned is limited by the sure changes. A few lone changes, spread evenly over the sizes, are added
+        after that, because correlated genes imitate many small changes but not one large one.
+        """
+        weight = visibility @ self.weights
+        limited = min(self.pi1, highest_pi1(pvalue, weight))
+        lone = LONE_CHANGES / (weight.sum() + LONE_CHANGES / PRIOR_PI1)
+        pi1, unlimited = (float(lone + (1 - lone) * each) for each in (limited, self.pi1))
+        weights = (lone / self.weights.size + (1 - lone) * limited * self.weights) / pi1
+        return EffectPrior(pi1, self.null_weights, weights), unlimited
+
 
 def learn_effect_prior(likelihood: Floats, n_nulls: int, n_changes: int) -> EffectPrior:
     """`likelihood` is genes × components, the nulls first."""
@@ -73,5 +87,4 @@ def learn_effect_prior(likelihood: Floats, n_nulls: int, n_changes: int) -> Effe
         )
     pseudo_counts = np.repeat([(1 / PRIOR_PI1 - 1) / n_nulls, 1 / n_changes], [n_nulls, n_changes])
     null, change = np.split(fit_weights(likelihood, pseudo_counts), [n_nulls])
-    weights = (1 - EVEN_SHARE) * change / change.sum() + EVEN_SHARE / n_changes
-    return EffectPrior(float(change.sum()), null / null.sum(), weights)
+    return EffectPrior(float(change.sum()), null / null.sum(), change / change.sum())
