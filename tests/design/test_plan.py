@@ -35,8 +35,8 @@ FULL = "~ age + time + group * drug"
 @pytest.mark.parametrize(
     ("design", "contrast", "expected", "unit"),
     [
-        (FULL, None, 4, 1),
-        (FULL, "drug:group", 4, 1),
+        (FULL, None, 4, 0.5),
+        (FULL, "drug:group", 4, 0.5),
         (FULL, "drug", 2, 1),
         (FULL, "time[T.t24]", 48, 1),
         (FULL, ("drug", "no", "yes"), -2, 1),

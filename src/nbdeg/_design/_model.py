@@ -1,6 +1,8 @@
 """A formula applied to the samples of one fit, and what can be estimated from them."""
 
-from collections.abc import Iterable
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -9,10 +11,13 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ..stats._types import Contrast, Floats, Ints
-from ._columns import Columns, Values
+from ._columns import Columns, Span, Values
 from ._questions import REST, Question, of_weights
 from ._rank import ModelMatrix
 from ._variables import Variable
+
+_Mean = frozenset[tuple[Variable, int]]
+"""A group, by its levels other than the baselines; with a numeric column among them, that group's slope."""
 
 
 @dataclass(frozen=True)
@@ -102,18 +107,29 @@ class Model:
     def _units(self, weights: Floats) -> Floats:
         """For each row, the factor that makes its value as large as one ordinary difference between groups.
 
-        A coefficient of a numeric column is such a difference over two standard deviations of that column, the distance
-        between two equal groups. A row's size is then its largest sum of positive or of negative weights within a term.
+        A row is rewritten as weights on the means of groups, which do not depend on how the formula was spelt. Its size
+        is the sum of the positive or of the negative weights, whichever is larger: 1 for a difference, and 2 for an
+        interaction. A coefficient of a numeric column is a difference over two standard deviations of that column, the
+        distance between two equal groups.
         """
-        size = np.zeros(len(weights))
+        on_means = [defaultdict[_Mean, float](float) for _ in weights]
         for span in self.columns.spans:
-            steps = np.ones(1)
-            for (variable, first), width in zip(span.first_level.items(), span.widths, strict=True):
-                own = 2 * self.values[variable].std(axis=0) if first is None else np.ones(width)
-                steps = np.outer(own, steps).ravel()
-            scaled = weights[:, span.where] / np.where(steps > 0, steps, 1)
-            size = np.max([size, scaled.clip(min=0).sum(axis=1), -scaled.clip(max=0).sum(axis=1)], axis=0)
-        return 1 / size
+            for row, column in zip(*np.nonzero(weights[:, span.where]), strict=True):
+                for mean, factor in self._means_of(span, column):
+                    on_means[row][mean] += factor * weights[row, span.start + column]
+        sums = [(sum(map(abs, each.values())), sum(each.values())) for each in on_means]
+        return np.array([2 / (absolute + abs(signed)) for absolute, signed in sums])
+
+    def _means_of(self, span: Span, column: int) -> Iterator[tuple[_Mean, float]]:
+        """The means that make up a column's coefficient, each with its weight."""
+        places, choices = np.unravel_index(column, span.widths, order="F"), []
+        for (variable, first), place in zip(span.first_level.items(), places, strict=True):
+            if first is None:
+                choices.append([((variable, place), 1 / (2 * self.values[variable][:, place].std() or 1))])
+            else:
+                choices.append([((variable, place + first) if place + first else None, 1.0), *[(None, -1.0)] * first])
+        for chosen in product(*choices):
+            yield frozenset(level for level, _ in chosen if level), math.prod(factor for _, factor in chosen)
 
 
 def combinations(keys: Iterable[np.ndarray]) -> Ints:

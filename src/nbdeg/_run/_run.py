@@ -213,8 +213,11 @@ class Comparison:
 
     @property
     def is_per_unit(self) -> bool:
-        """Whether the size of a fold change depends on the units of a column of numbers, or of the user's weights."""
-        return self.kind == schema.SLOPE or abs(self.unit - 1) > 1e-9
+        """Whether the size of a fold change depends on the units of a column of numbers, or of the user's weights.
+
+        A difference between groups has a unit of 1, and an interaction of two or three factors one of ½ or ¼.
+        """
+        return self.kind == schema.SLOPE or not np.isclose(self.unit, [1, 0.5, 0.25], rtol=1e-9).any()
 
     @property
     def columns(self) -> list[str]:

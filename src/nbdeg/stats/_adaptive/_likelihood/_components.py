@@ -109,11 +109,11 @@ def moment_density(effect: Lanes, size: float) -> Lanes:
 def _best_estimate(fine: FineCurve, peak: float) -> tuple[float, bool, float]:
     """The β of the highest likelihood, whether it is only a bound, and its standard error.
 
-    A normal curve falls by half a nat within one standard error of its top, and by two nats within two.
+    The error is the spread of the curve around its top, which counts that α is uncertain and a change may be uneven.
 
     With no read in one group the likelihood rises to a plateau. It is within half a nat of that from where the silent
     group would expect half a read, and nothing in the counts speaks for a larger change. That edge is the estimate,
-    and its error is measured on the slope below it.
+    and its error is the way from there to a fall of two nats, which on a normal curve is one standard error.
     """
     x, y = fine.effect, fine.log_likelihood
     low, high = _edge(fine, peak - 0.5, 1), _edge(fine, peak - 0.5, -1)
@@ -127,7 +127,11 @@ def _best_estimate(fine: FineCurve, peak: float) -> tuple[float, bool, float]:
         i += 1
     left, right = (y[i] - y[i - 1]) / (x[i] - x[i - 1]), (y[i + 1] - y[i]) / (x[i + 1] - x[i])
     share = minimum(maximum(left / maximum(left - right, 1e-300), 0.0), 1.0)
-    return 0.5 * (x[i - 1] + x[i] + (x[i + 1] - x[i - 1]) * share), False, 0.5 * (high - low)
+    top, sums, squares = 0.5 * (x[i - 1] + x[i] + (x[i + 1] - x[i - 1]) * share), spread(0.0), spread(0.0)
+    for part in range(N_PARTS):
+        distance = load(x, part) - top
+        sums, squares = sums + load(fine.mass, part), squares + load(fine.mass, part) * distance * distance
+    return top, False, math.sqrt(total(squares) / total(sums))
 
 
 @compiled

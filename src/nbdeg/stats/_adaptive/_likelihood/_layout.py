@@ -133,6 +133,8 @@ class Model:
             else estimator / np.sum(estimator**2)
         )
         usable = () if self.subjects is not None else self.partitions
+        if n_tests == 1:  # `~ a * b` then has the blocks of `~ 0 + ab`, and the same fold changes
+            usable = tuple(levels for levels in usable if levels.max() >= _MANY_LEVELS or not _is_divided(levels, usable))
         blocks = max((_merged(levels, estimator) for levels in usable), key=np.max, default=self._one_block)
         layout = self.layout(span_of(blocks, self.columns, without=estimator), tested, self.subjects)
         if n_tests > 1 or not self.partitions:
@@ -194,6 +196,12 @@ def _with_groups(layout: Layout, groups: Ints, weights: Floats) -> Layout:
     if compared.size <= 2:
         return layout
     return layout._replace(group_signs=(groups[:, None] == compared) * np.sign(weights[compared]))
+
+
+def _is_divided(levels: Ints, partitions: Sequence[Ints]) -> bool:
+    """Whether another partition has more levels, each of which lies within one of these."""
+    finer = (other for other in partitions if other.max() > levels.max())
+    return any(np.unique(other * (levels.max() + 1) + levels).size == other.max() + 1 for other in finer)
 
 
 def _merged(levels: Ints, estimator: Floats) -> Ints:
