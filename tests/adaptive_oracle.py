@@ -128,7 +128,7 @@ class Model:
         """log p(counts | β, α), as effects × nodes."""
         k, s, x = counts[kept], self.exposure[kept], self.x[kept]
         size = 1 / np.outer((self.alpha * self.within)[nodes], self.prior["sample_noise"][kept])
-        constant = (gammaln(k + size) - gammaln(size) - gammaln(k + 1)).sum(axis=1)
+        constant = (gammaln(k + size) - gammaln(size) - gammaln(k + 1)).sum(axis=1) + self.between_blocks(counts)[nodes]
         if self.subjects is not None:
             variances = (self.alpha * (1 - self.within))[nodes]
             return constant + _with_subjects(k, s, x, self.subjects[kept], size, variances, effects)
@@ -165,12 +165,24 @@ class Model:
         effect = self.prior["effect"]
         return (effect["size"] * (np.sqrt(variance) / LOG2) ** effect["exponent"]).to_numpy() * LOG2
 
+    def between_blocks(self, counts):
+        """By node of α, the log-likelihood of the variance between three blocks or more, if that is at least α / 3."""
+        sizes, totals = np.bincount(self.blocks), np.bincount(self.blocks, counts)
+        if sizes.size < 3:
+            return np.zeros(self.alpha.size)
+        means = np.log((totals + 0.5) / np.bincount(self.blocks, self.exposure))[self.blocks]
+        seen = np.sum((means - means.mean()) ** 2) / (sizes.size - 1) + counts.size / (counts.sum() + 1)
+        true, df = np.maximum(self.alpha / 3, seen), sizes.size - 2
+        return chi2.logpdf(df * seen / true, df) + np.log(seen / true) - chi2.logpdf(df, df)
+
     def weights(self, variance, counting):
         visible = self.sizes(variance) ** 2 + variance
         return self.prior["effect"]["weight"].to_numpy() * (visible / (visible + counting)) ** 3
 
     def curves(self, counts, n_effects):
-        """For each term that matters: its nodes, log L as a function, log L(0), and the variance that scales it."""
+        """For each term that matters: its nodes, log L as a function, log L(0), the variance that scales it, and
+        its evidence for a free and even change.
+        """
         best = np.full(3, -np.inf)
         for kept, weight in self.terms(counts):
             logs, mean = np.log((counts[kept] + 0.5) / self.exposure[kept]), (counts / self.exposure)[kept].mean()
@@ -206,7 +218,8 @@ class Model:
             def curve(effect, spline=spline, centre=centre, scale=scale, end=u[-1]):
                 return spline(np.clip(np.arcsinh((effect - centre) / scale), -end, end))
 
-            yield centre + scale * np.sinh(np.linspace(u[0], u[-1], 4001)), curve, logsumexp(rough[0]), variance
+            free = logsumexp(given_alpha) + np.log(scale * (u[1] - u[0]))
+            yield centre + scale * np.sinh(np.linspace(u[0], u[-1], 4001)), curve, logsumexp(rough[0]), variance, free
 
     def solve(self, counts, threshold=1.0, n_effects=61):
         """The posterior's summaries, and the log odds that log2fc is beyond, above and within the threshold."""
@@ -221,27 +234,44 @@ class Model:
         pieces, flat = (np.logaddexp(y[1:], y[:-1]) + np.log(np.diff(effect) / 2) for y in (density, likelihood))
         middle = (effect[1:] + effect[:-1]) / 2 / LOG2
         log_bf, share = logsumexp(pieces) - null, np.exp(pieces - logsumexp(pieces))
-        p_null, p_change = expit(-log_bf - logit(self.pi1)), expit(log_bf + logit(self.prior["pi1_of_any_change"]))
+        p_null, estimate = expit(-log_bf - logit(self.pi1)), self.estimate(found, effect, logs, counting)
         null -= logit(self.pi1)
         cdf = cumulative_trapezoid(np.exp(density - logsumexp(pieces)), effect, initial=0)
-        beyond, above, log2fc = np.abs(middle) > threshold, middle > threshold, p_change * share @ middle
-        masses = np.exp(np.add(logs, priors) - density.max()) * np.gradient(effect)
-        plausible = [effect[curve > curve.max() - 0.5] for curve in logs]
-        bounds = np.array([np.abs(each).min() if np.ptp(each) > 7 else np.inf for each in plausible])
-        weights = masses.sum(axis=1) + 1e-300
+        beyond, above = np.abs(middle) > threshold, middle > threshold
         return {
             "log_bf": log_bf,
             "p_null": p_null,
-            "log2fc": p_change
-            * np.average(np.clip(masses @ effect / weights, -bounds, bounds), weights=weights)
-            / LOG2,
-            "sd": np.sqrt(p_change * share @ middle**2 - log2fc**2),
+            **estimate,
             "low": np.interp(0.025, cdf, effect) / LOG2,
             "high": np.interp(0.975, cdf, effect) / LOG2,
             "lfsr": p_null + (1 - p_null) * min(share[middle < 0].sum(), share[middle > 0].sum()),
             "two-sided": logsumexp(pieces[beyond]) - np.logaddexp(logsumexp(pieces[~beyond]), null),
             "greater": logsumexp(pieces[above]) - np.logaddexp(logsumexp(pieces[~above]), null),
             "equivalent": logsumexp(flat[~beyond]) - logsumexp(flat[beyond]),
+        }
+
+    def estimate(self, found, effect, logs, counting):
+        """The fold change and its sd under the prior as learned; the likeliest term's top and its spread, in log2."""
+        weights, widths = self.prior["effect"]["learned_weight"].to_numpy(), np.gradient(effect)
+        priors = [log_moment_mixture(effect, self.sizes(term[3]), weights) for term in found]
+        changed, nulls = np.add(logs, priors) + np.log(widths), np.array([term[2] for term in found])
+        changed += logit(self.prior["pi1_of_any_change"])
+        mass, unchanged = (
+            np.exp(each - np.logaddexp(logsumexp(changed), logsumexp(nulls))) for each in (changed, nulls)
+        )
+        plausible = [effect[curve > curve.max() - 0.5] for curve in logs]
+        bounds = np.array([[np.abs(each).min() if np.ptp(each) > 7 else np.inf] for each in plausible])
+        mean = np.sum(mass * np.clip(effect, -bounds, bounds))
+        visible = mean**2 + np.exp((mass.sum(axis=1) + unchanged) @ np.log([term[3] for term in found]))
+        best = np.argmax([term[4] for term in found])
+        top = (
+            effect[logs[best].argmax()] if bounds[best] == np.inf else plausible[best][np.abs(plausible[best]).argmin()]
+        )
+        scatter = np.average((effect - top) ** 2, weights=np.exp(logs[best] - logs[best].max()) * widths)
+        return {
+            "log2fc": np.clip(mean * visible / (visible + counting), -abs(top), abs(top)) / LOG2,
+            "sd": np.sqrt(np.sum(mass * effect**2) - np.sum(mass * effect) ** 2) / LOG2,
+            "se": np.sqrt(scatter) / LOG2 if bounds[best] == np.inf else np.nan,
         }
 
     def pvalue(self, counts):

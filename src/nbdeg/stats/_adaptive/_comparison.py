@@ -95,7 +95,7 @@ class Tester:
             priors = GenePriors(
                 block.components, pi1, prior.null_weights, prior.weights * visibility[rows], learned, fitted.weights
             )
-            fields[:, rows] = found = posterior(curves, block.tops, priors, np.abs(block.estimates.estimate))
+            fields[:, rows] = found = posterior(curves, block.tops, priors)
             if not options.tests_any_change:
                 curves, components, _ = curves_of(rows, with_tails=True)
                 priors = priors._replace(components=components)
@@ -105,6 +105,8 @@ class Tester:
         runner.each(summarise, blocks)
         found, stored = Posterior(*fields), _stored(prior, fitted, learned, ladder, variance, to_log2)
         stored["degrees_of_freedom"] = float(np.median(estimates.df[variance.counting <= np.median(variance.counting)]))
+        biological = variance.biological(found.log_alpha, found.within_share)
+        found = found.restrained(estimates.estimate, biological, variance.counting)
         log_bf = found.log_change - found.log_null
         if not options.tests_any_change:
             share = max(float(prior_share.mean()), 1e-300)

@@ -134,7 +134,9 @@ class Model:
         )
         usable = () if self.subjects is not None else self.partitions
         if n_tests == 1:  # `~ a * b` then has the blocks of `~ 0 + ab`, and the same fold changes
-            usable = tuple(levels for levels in usable if levels.max() >= _MANY_LEVELS or not _is_divided(levels, usable))
+            usable = tuple(
+                levels for levels in usable if levels.max() >= _MANY_LEVELS or not _is_divided(levels, usable)
+            )
         blocks = max((_merged(levels, estimator) for levels in usable), key=np.max, default=self._one_block)
         layout = self.layout(span_of(blocks, self.columns, without=estimator), tested, self.subjects)
         if n_tests > 1 or not self.partitions:

@@ -13,6 +13,7 @@ from .._likelihood._components import Components, Tops, moment_density, normal_a
 from .._likelihood._curves import Curves
 from .._likelihood._gene import log_add
 from .._likelihood._interpolation import N_FINE, N_PARTS, FineCurve, new_fine_curve, refine
+from .._priors._effect import visible_share
 
 _TAIL = 0.025
 
@@ -46,6 +47,16 @@ class Posterior(NamedTuple):
     log_alpha: Floats
     within_share: Floats
 
+    def restrained(self, unshrunken: Floats, biological: Floats, counting: Floats) -> "Posterior":
+        """With a mean that is never larger than the `unshrunken` estimate, and an interval that holds it.
+
+        The prior is learned from well-measured genes, and predicts too much for those with a few reads. So the mean is
+        multiplied by the share of the variance of such a change that is not the noise of counting.
+        """
+        mean = self.mean * visible_share(self.mean, biological, counting)
+        mean = mean.clip(-np.abs(unshrunken), np.abs(unshrunken))
+        return self._replace(mean=mean, low=np.minimum(self.low, mean), high=np.maximum(self.high, mean))
+
 
 class _Histograms(NamedTuple):
     """One gene's posterior of β given a change: curves × fine nodes, each node spread evenly over its width."""
@@ -66,14 +77,12 @@ class _Histograms(NamedTuple):
     """With β cut off at the bound, where the counts give only that."""
 
 
-def posterior(curves: Curves, tops: Tops, prior: GenePriors, largest: Floats) -> Posterior:
-    """`largest` is the size of each gene's unshrunken estimate, which its mean may not exceed."""
+def posterior(curves: Curves, tops: Tops, prior: GenePriors) -> Posterior:
     most = int(np.diff(curves.first).max())
     work = _Histograms(*(scratch(most, N_FINE) for _ in range(3)), *np.empty((7, most)))
     out = Posterior(*np.empty((len(Posterior._fields), curves.first.size - 1)))
     _fill(*packed(curves, tops, prior, new_fine_curve(), work, out))
-    mean = out.mean.clip(-largest, largest)
-    return out._replace(mean=mean, low=np.minimum(out.low, mean), high=np.maximum(out.high, mean))
+    return out
 
 
 @kernel

@@ -49,13 +49,17 @@ class Ladder(NamedTuple):
         return self.size * np.exp(np.multiply.outer(np.log(biological), self.exponent / 2))
 
     def visibility(self, biological: Floats, counting: Floats) -> Floats:
-        """Genes × rungs: a power of the share of a changed gene's variance of β that is not the noise of counting.
+        """Genes × rungs: a power of :func:`visible_share`.
 
         It multiplies the rung's weight, so a change that would drown in a gene's few reads is not claimed. This does
         the work of the filter on low counts in DESeq2 and edgeR, without a threshold.
         """
-        visible = self.sizes(biological) ** 2 + biological[:, None]
-        return (visible / (visible + counting[:, None])) ** VISIBILITY_EXPONENT
+        return visible_share(self.sizes(biological), biological[:, None], counting[:, None]) ** VISIBILITY_EXPONENT
+
+
+def visible_share(size: Floats, biological: Floats, counting: Floats) -> Floats:
+    """The share of an estimate's mean square that is not the noise of counting, for a change of this size."""
+    return (size**2 + biological) / (size**2 + biological + counting)
 
 
 class EffectPrior(NamedTuple):
