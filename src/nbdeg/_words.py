@@ -33,3 +33,14 @@ def percent(share: float, digits: int = 3) -> str:
 def inert(cell: Any) -> Any:
     """With a leading apostrophe, if a spreadsheet would run it as a formula."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) and not _HARMLESS.fullmatch(cell) else cell
+
+
+def on_candidates(n_called: int, n_further: int) -> str:
+    """The sentence of the log and the report on the wider list; empty if that is no wider."""
+    if not n_further:
+        return ""
+    of_calls = f" (the {counted(n_called, 'call')} and {n_further:,} more)" * bool(n_called)
+    return (
+        f"The wider list has {counted(n_called + n_further, 'candidate')}{of_calls}. Candidates are leads to follow "
+        "up, not findings: chance differences between samples can imitate them."
+    )

@@ -122,7 +122,8 @@ class Model:
 
     def _means_of(self, span: Span, column: int) -> Iterator[tuple[_Mean, float]]:
         """The means that make up a column's coefficient, each with its weight."""
-        places, choices = np.unravel_index(column, span.widths, order="F"), []
+        places = map(int, np.unravel_index(column, span.widths, order="F"))
+        choices: list[list[tuple[tuple[Variable, int] | None, float]]] = []
         for (variable, first), place in zip(span.first_level.items(), places, strict=True):
             if first is None:
                 choices.append([((variable, place), 1 / (2 * self.values[variable][:, place].std() or 1))])

@@ -17,7 +17,7 @@ MOST_ROWS = 400_000
 _MOST_UNROUNDED = 150_000
 _FIELDS = (
     *(schema.MEAN, schema.LOG2FC, schema.LOG2FC_LOW, schema.LOG2FC_HIGH, schema.LOG_BF),
-    *(schema.POSTERIOR, schema.LFSR, schema.QVALUE, schema.SIGNIFICANT, schema.STATUS),
+    *(schema.POSTERIOR, schema.LFSR, schema.QVALUE, schema.SIGNIFICANT, schema.STATUS, schema.CANDIDATE),
 )
 
 
@@ -57,6 +57,7 @@ def _ranking(comparison: Comparison, length: int, rounded: bool) -> Ranking:
         "sizes": _phrases.sizes(comparison),
         "directed": directed,
         "nCalled": len(called),
+        "nFurther": comparison.n_further_candidates(),
         "nUp": n_up or 0,
         "nDown": 0 if n_up is None else len(called) - n_up,
         "finding": _phrases.finding(comparison, int(genes[schema.LOG_BF].count()), len(called), n_up),

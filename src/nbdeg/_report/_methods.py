@@ -83,7 +83,7 @@ def paragraph(comparisons: list[Comparison]) -> str:
         f"The prior probability of a change was set to {run.pi1:g}." if run.pi1 else "",
         _LIMIT if any(each.pi1_learned > each.pi1 for each in comparisons) else "",
         f"Genes were called {_rule(comparisons)}.",
-        "Fold changes are posterior means, with 95% credible intervals." if shrunken else "",
+        "Fold changes are shrunken estimates, with 95% credible intervals." if shrunken else "",
     ]
     return " ".join(filter(None, sentences))
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from .. import _schema as schema
 from .._run import Comparison
-from .._words import counted, percent
+from .._words import counted, on_candidates, percent
 
 
 def hypothesis(comparison: Comparison) -> str:
@@ -33,7 +33,7 @@ def calls(comparison: Comparison) -> dict[str, str]:
     elif comparison.kind == schema.SLOPE:
         up, down = f"Rises with {comparison.group}", f"Falls with {comparison.group}"
     called = "Changes little, if at all" if comparison.claim.is_equivalence else "Differs"
-    return {"up": up, "down": down, "called": called, "rest": "Not called"}
+    return {"up": up, "down": down, "called": called, "candidate": "Only a candidate", "rest": "Not called"}
 
 
 def change_title(comparison: Comparison) -> str:
@@ -60,7 +60,7 @@ def finding(comparison: Comparison, n_tested: int, n_called: int, n_up: int | No
 
 
 def caveat(comparison: Comparison, genes: pd.DataFrame, n_held: int) -> str:
-    """How many calls are false, what kept the list short, and which genes the page lacks."""
+    """How many calls are false, how many candidates there are, and which genes the page lacks."""
     sentences, false = [], 1 - genes[schema.POSTERIOR][genes[schema.SIGNIFICANT].to_numpy(dtype=bool)]
     if false.empty:
         sentences.append("A larger study might still find some.")
@@ -69,7 +69,7 @@ def caveat(comparison: Comparison, genes: pd.DataFrame, n_held: int) -> str:
     else:
         share = percent(round(false.mean(), 3) or false.mean())
         sentences.append(f"Expect about {false.sum():,.0f} of these calls ({share}) to be false.")
-    sentences += filter(None, [comparison.note_on_limit()])
+    sentences += filter(None, [on_candidates(len(false), comparison.n_further_candidates())])
     if len(genes) and (n_tested := len(comparison.fdp_curve())) > genes[schema.LOG_BF].count():
         sentences.append(f"These are only some of the {n_tested:,} genes of the test: the others were removed later.")
     if n_held < len(genes):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,13 +33,17 @@ def with_calls(run: Run, lists: Iterable[Calls], fdr: float | None) -> Fields:
     entry = _editable(run.stored)
     fields = Fields(uns={run.key: entry})
     for comparison, called, level, top, across in lists:
-        name = comparison.name_of(schema.SIGNIFICANT)
-        if not comparison.in_varm:
-            fields.var[name] = called
-        else:
+        flags = {schema.SIGNIFICANT: called}
+        if comparison.stores(schema.CANDIDATE):
+            flags[schema.CANDIDATE] = replace(comparison, fdr=level, top=top, across=across).candidates(called)
+        for field, values in flags.items():
+            name = comparison.name_of(field)
+            if not comparison.in_varm:
+                fields.var[name] = values
+                continue
             if name not in fields.varm:
                 fields.varm[name] = np.array(run.varm[name], dtype=bool)
-            fields.varm[name][:, comparison.row] = called
+            fields.varm[name][:, comparison.row] = values
         table = (entry["any_difference"] if comparison.any_difference else entry)["comparisons"]
         table.loc[table.index[comparison.row], ["fdr", "top"]] = level, top
         if "across" in table or not np.isnan(across):

@@ -12,11 +12,16 @@ from .. import _schema as schema
 from ..stats._decision import Decision, decide, is_called, least_log_bf
 from ..stats._fold_change import PlainEstimate
 from ..stats._types import Bools, Evidence, Floats
+from ._candidates import candidates, unchanged_probability
 from ._names import stored_name
 from ._store import Fields
 
 _STATUSES = pd.Index(schema.STATUSES, dtype=object)
-_WHERE_SKIPPED = {schema.SIGNIFICANT: False, schema.STATUS: schema.STATUSES.index(schema.NOT_COMPARED)}
+_WHERE_SKIPPED = {
+    schema.SIGNIFICANT: False,
+    schema.CANDIDATE: False,
+    schema.STATUS: schema.STATUSES.index(schema.NOT_COMPARED),
+}
 _TESTS_BETWEEN_RELEASES = 50
 _MOST_VALUES_REPEATED = 2**23  # beyond, a field that all comparisons share is a read-only view of one column
 
@@ -100,6 +105,10 @@ def _gene_fields(result: Result, params: dict[str, Any]) -> tuple[dict[str, np.n
         schema.SIGNIFICANT: is_called(decision.qvalue, fields[schema.LOG_BF], params["fdr"], floor),
         schema.STATUS: status,
     }
+    if evidence.pi1_learned is not None:
+        is_plain = params.get("alternative", "two-sided") == "two-sided" and not params.get("lfc_threshold")
+        unchanged = unchanged_probability(fields, is_plain=is_plain, in_any=evidence.in_any)
+        fields[schema.CANDIDATE] = candidates(fields, unchanged, evidence.pi1, evidence.pi1_learned, params["fdr"])
     return fields, decision
 
 

@@ -13,9 +13,9 @@ from anndata import AnnData
 
 from .. import _schema as schema
 from .._input.labels import as_list
-from .._words import percent
-from ..stats._decision import is_called, is_limited, least_log_bf, least_posterior
+from ..stats._decision import is_called, least_log_bf, least_posterior
 from ..stats._types import Bools, Floats
+from . import _candidates
 from ._names import Entry, format_of, stored_name
 from ._provenance import notes_on_labels
 from ._upgrade import upgraded
@@ -277,6 +277,11 @@ class Comparison:
         return float(self.prior.get("log2fc_centre", 0.0))
 
     @property
+    def has_scatter_errors(self) -> bool:
+        """Whether `log2fc_se` is the scatter of a repeat. In older runs it is worked back from the p-value."""
+        return "learned_weight" in self.prior.get("effect", ())
+
+    @property
     def has_random_intercept(self) -> bool:
         return "within_share" in self.prior.get("dispersion", ())
 
@@ -295,9 +300,13 @@ class Comparison:
         is_crowded = self.in_varm or (len(self.run.comparisons) == 1 and format_of(self.run.stored) > 3)
         return stored_name(self.run.key, field, any_difference=self.any_difference and is_crowded)
 
-    def has(self, field: str) -> bool:
+    def stores(self, field: str) -> bool:
         is_stored = self.name_of(field) in (self.run.varm if self.in_varm else self.run.var)
         return is_stored and (self.has_fold_change or field not in schema.OF_FOLD_CHANGE)
+
+    def has(self, field: str) -> bool:
+        """An older run stores no candidates, but has them if it kept the learned π₁."""
+        return self.stores(field) or (field == schema.CANDIDATE and not np.isnan(self.pi1_learned))
 
     def field(self, field: str) -> np.ndarray:
         """One value for each gene of ``adata``. It is no copy."""
@@ -307,6 +316,8 @@ class Comparison:
                 f"adata.uns[{self.run.key!r}] describes a test, but adata.{'varm' if self.in_varm else 'var'} lacks "
                 f"{name!r}. Run nbdeg.tl.test again."
             )
+        if not self.stores(field):
+            return self.candidates()
         return np.asarray(self.run.varm[name][:, self.row] if self.in_varm else self.run.var[name])
 
     def genes(self) -> pd.DataFrame:
@@ -334,21 +345,34 @@ class Comparison:
         posterior = self.fdp_curve()[schema.POSTERIOR].to_numpy()
         return posterior[posterior >= self.pi1] if self.run.least_log_bf == 0 else posterior
 
+    @property
+    def holds_all_genes(self) -> bool:
+        """Whether ``adata`` still has every gene that was tested."""
+        return bool(np.count_nonzero(~np.isnan(self.field(schema.LOG_BF))) == len(self.fdp_curve()))
+
     def n_called(self) -> int:
         """The length of the list among all genes that were tested, whichever of them ``adata`` still has."""
-        if np.count_nonzero(~np.isnan(self.field(schema.LOG_BF))) == len(self.fdp_curve()):
+        if self.holds_all_genes:
             return int(self.field(schema.SIGNIFICANT).sum())
         if self.top or not np.isnan(self.across):
             return self.top
         posterior = self.eligible_posteriors()
         return int(np.count_nonzero(posterior >= least_posterior(posterior, self.fdr)))
 
-    def note_on_limit(self) -> str:
-        """Two sentences, if the limit on π₁ made this list shorter."""
-        if self.top or not is_limited(self.field(schema.LOG_BF), self.pi1, self.pi1_learned, self.fdr):
-            return ""
-        return (
-            f"The counts suggest that {percent(self.pi1_learned, 2)} of the genes change, but chance differences "
-            f"between samples can imitate that. The share was limited to the {percent(self.pi1, 2)} that the sure "
-            "changes support, which shortens the list."
+    def candidates(self, called: Bools | None = None) -> Bools:
+        """The wider list at this comparison's level. It holds all calls: the stored ones, or else those `called`."""
+        genes = {name: self.field(name) for name in _candidates.FIELDS if name != schema.LFSR or self.has(name)}
+        genes |= {} if called is None else {schema.SIGNIFICANT: called}
+        in_any = self.run.var.get(stored_name(self.run.key, schema.SHARED_FIELDS[0])) if self.run.shared_from else None
+        unchanged = _candidates.unchanged_probability(
+            genes, is_plain=not str(self.claim), in_any=None if in_any is None else np.asarray(in_any)
         )
+        level = self.across if not np.isnan(self.across) else self.run.fdr if self.top else self.fdr
+        eligible = None if self.holds_all_genes else self.eligible_posteriors()
+        return _candidates.candidates(genes, unchanged, self.pi1, self.pi1_learned, level, eligible)
+
+    def n_further_candidates(self) -> int:
+        """Those of the genes of ``adata`` that are not called."""
+        if not self.has(schema.CANDIDATE):
+            return 0
+        return int(np.count_nonzero(self.field(schema.CANDIDATE) & ~self.field(schema.SIGNIFICANT)))

@@ -10,6 +10,7 @@ from ._ma import ma
 from ._overlap import overlap
 from ._power import power
 from ._prior import prior
+from ._pvalues import pvalues
 from ._roc import roc
 from ._samples import samples
 from ._size_factors import size_factors
@@ -27,6 +28,7 @@ __all__ = [
     "overlap",
     "power",
     "prior",
+    "pvalues",
     "roc",
     "samples",
     "size_factors",

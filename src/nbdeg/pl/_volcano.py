@@ -42,9 +42,9 @@ def volcano(
 ) -> Axes | Figure | None:
     """Plot each gene's fold change against the evidence that it changed.
 
-    Called genes take the colour of the group in which they are higher, and lie on or above the dashed line.
-    Dotted lines mark an `lfc_threshold`. A few genes far beyond the rest are drawn as arrowheads at the edge;
-    ``set_xlim`` and ``set_ylim`` bring them into view.
+    Called genes take the colour of the group in which they are higher, and lie on or above the dashed line. Genes
+    that are only candidates are purple. Dotted lines mark an `lfc_threshold`. A few genes far beyond the rest are
+    drawn as arrowheads at the edge; ``set_xlim`` and ``set_ylim`` bring them into view.
 
     Parameters
     ----------

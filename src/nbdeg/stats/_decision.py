@@ -77,13 +77,13 @@ def least_posterior(posterior: Floats, fdr: float) -> float:
     return float(values[np.cumsum((1 - values) * counts) <= fdr * np.cumsum(counts)].min(initial=np.inf))
 
 
-def is_limited(log_bf: Floats, pi1: float, pi1_learned: float, fdr: float) -> bool:
-    """Whether the list would be over a twentieth longer with the learned π₁ in place of the limited one."""
-    if not pi1_learned > pi1:
-        return False
-    eligible = log_bf[log_bf >= 0]
-    n_limited, n_free = (np.count_nonzero(decide(eligible, each).qvalue <= fdr) for each in (pi1, pi1_learned))
-    return bool(n_free > 1.05 * n_limited)
+def without_limit(posterior: Floats, unchanged: Floats, pi1: float, pi1_learned: float) -> Floats:
+    """The posterior probabilities under the learned π₁. `unchanged` is each gene's probability of no change at all.
+
+    Lifting the limit multiplies the odds of every change by R, so that a probability p becomes R p / (u + R (1 − u)).
+    """
+    inverse = pi1 * (1 - min(pi1_learned, 1)) / (pi1_learned * (1 - pi1))
+    return posterior / np.maximum(1 - unchanged + inverse * unchanged, 1e-300)
 
 
 def null_probability(log_bf: Floats, pi1: float) -> Floats:

@@ -82,8 +82,10 @@ class Evidence:
     """The posterior standard deviation."""
     log2fc_mle: Floats | None = None
     log2fc_se: Floats | None = None
-    """With `log2fc_mle`, the normal curve that stands for the gene's likelihood, before any prior."""
+    """How far `log2fc_mle`, the top of the gene's likelihood, would scatter between repeats of the experiment."""
     lfsr: Floats | None = None
+    in_any: Floats | None = None
+    """If evidence was shared: the probability that the gene changes in some comparison."""
     outlier: Bools | None = None
     diagnostics: Mapping[str, Floats] = field(default_factory=dict)
     """Per-gene values that only this method has, by the field's name in the schema."""

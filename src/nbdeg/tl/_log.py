@@ -5,7 +5,7 @@ import numpy as np
 from .. import _schema as schema
 from .._design import Experiment
 from .._run import Comparison, Run
-from .._words import listing
+from .._words import listing, on_candidates
 
 _MOST_NAMED = 12
 _NOTABLE_CORRECTION = 1.07
@@ -25,7 +25,7 @@ def summary_line(experiment: Experiment, run: Run) -> str:
         clauses.append(f"counts from the layer {run.layer!r}")
     if run.offsets:
         clauses.append(f"offsets from the layer {run.offsets!r} (offsets=False ignores it)")
-    level, notes = f"at FDR {run.fdr:g}" + f" for {run.claim}" * bool(str(run.claim)), _on_limit(made)
+    level, notes = f"at FDR {run.fdr:g}" + f" for {run.claim}" * bool(str(run.claim)), _on_candidates(made)
     if (fold := max(each.correction for each in made)) > _NOTABLE_CORRECTION:
         notes += f" Changes are mostly one-sided, so the size factors were corrected by up to {fold:.2f}-fold."
     return f"{', '.join(clauses)}; {run.method} method, {level}: {_calls(made, len(experiment.questions) > 1)}.{notes}"
@@ -38,7 +38,7 @@ def sharing_line(separate: list[Comparison], run: Run) -> str:
     return (
         f"Shared evidence between {len(shared)} comparisons, into the key {run.key!r}: {after:,} calls at FDR "
         f"{run.fdr:g}, where {separate[0].run.key!r} has {before:,}. {n_all:,} genes probably change in all, "
-        f"and {n_one:,} in only one.{_on_limit(shared)}"
+        f"and {n_one:,} in only one.{_on_candidates(shared)}"
     )
 
 
@@ -69,15 +69,9 @@ def _of_formula(experiment: Experiment) -> str:
     return f"{columns.formula} ({'; '.join(notes)}): {what}"
 
 
-def _on_limit(made: list[Comparison]) -> str:
-    if not (notes := [note for each in made if (note := each.note_on_limit())]):
-        return ""
-    if not made[0].in_varm:
-        return f" {notes[0]}"
-    return (
-        f" In {len(notes):,} of the comparisons the share of changed genes was limited to what the sure changes "
-        "support, which shortens the list."
-    )
+def _on_candidates(made: list[Comparison]) -> str:
+    n_called = sum(int(each.field(schema.SIGNIFICANT).sum()) for each in made)
+    return f" {on_candidates(n_called, sum(each.n_further_candidates() for each in made))}".rstrip()
 
 
 def _calls(made: list[Comparison], has_several_questions: bool) -> str:

@@ -13,6 +13,7 @@ from .. import _schema as schema
 from .._messages import logger, recorded_warnings, warn
 from .._run import Comparison, check_target, find_comparisons, names_of_run, store
 from .._run._derive import with_shared_evidence
+from ..stats._decision import decide
 from ..stats._kernels._runner import Runner
 from ..stats._types import Evidence, Floats
 from ._log import sharing_line
@@ -39,6 +40,7 @@ def share(
     It learns from all genes how changes are shared between the comparisons, and how their noise is correlated, as it
     is when they have the same donors or one control group. Each gene then gets a new posterior and fold change in
     each comparison. As in :func:`test`, the share of changed genes is limited to what the sure changes support.
+    A gene that one comparison is sure of stays called there. If sharing makes fewer calls in all, it warns.
     The counts are not read again. A run's `lfc_threshold`, `alternative` and `hidden_batch` still hold; a `pi1` that
     it fixed does not. Equivalence must be shown by a comparison's own counts, so there only fold changes are shared.
 
@@ -85,8 +87,13 @@ def share(
     estimates = _estimates(comparisons, units)
     model = _share.learn(estimates, runner)
     shared = _share.posterior(estimates, model, runner)
-    evidence = _evidence(comparisons, shared, units, model.kept)
-    fields = with_shared_evidence(run, key_added, evidence, level, warnings, model, shared)
+    if not run.claim.is_equivalence:
+        own = [each.field(schema.LOG_BF) + logit(each.pi1) for each in comparisons]
+        shared = shared.with_own_evidence(np.column_stack(own))
+    evidence = _evidence(comparisons, shared, units, model.limit)
+    with recorded_warnings() as more:
+        _warn_if_no_gain(evidence, level)
+    fields = with_shared_evidence(run, key_added, evidence, level, warnings + more, model, shared)
     line = sharing_line(comparisons, fields.run(adata, key_added))
     result = store(adata, fields, copy=copy, stale=names_of_run(key_added))
     logger.info(line)
@@ -118,7 +125,8 @@ def _shareable(found: list[Comparison], most: int) -> list[Comparison]:
             f"{run} lacks {lacking[0]!r} in adata.varm, as runs of nbdeg's first release do. Run nbdeg.tl.test again."
         )
     for each in usable:
-        if (left := np.count_nonzero(~np.isnan(each.field(schema.LOG_BF)))) != (tested := len(each.fdp_curve())):
+        if not each.holds_all_genes:
+            left, tested = np.count_nonzero(~np.isnan(each.field(schema.LOG_BF))), len(each.fdp_curve())
             raise ValueError(
                 f"adata holds {left:,} tested genes for {each.title}, but the test had {tested:,}. Sharing "
                 "learns from all of them, changed or not. Share before you select genes, or run nbdeg.tl.test again."
@@ -135,26 +143,52 @@ def _shareable(found: list[Comparison], most: int) -> list[Comparison]:
     return usable
 
 
-def _estimates(comparisons: list[Comparison], units: Floats) -> Estimates:
-    from ..stats._share import Estimates, error_under_null
+def _warn_if_no_gain(evidence: dict[Comparison, Evidence], fdr: float) -> None:
+    run = next(iter(evidence)).run
+    apart = sum(np.count_nonzero(each.called_at(fdr)) for each in evidence)
+    shared = sum(np.count_nonzero(decide(each.log_bf, each.pi1, 0).qvalue <= fdr) for each in evidence.values())
+    if shared < apart - np.sqrt(apart):
+        warn(
+            f"Sharing makes fewer calls than the separate tests: {shared:,} against {apart:,}. It gains nothing where "
+            "each comparison is strong by itself, or where they have few changes in common. For lists of genes, use "
+            f"the separate tests, under the key {run.key!r}."
+        )
 
-    estimate, error, alpha, mean = (
+
+def _estimates(comparisons: list[Comparison], units: Floats) -> Estimates:
+    from ..stats._share import Estimates
+
+    estimate, scatter, alpha, mean, log_bf = (
         np.column_stack([each.field(name) for each in comparisons])
-        for name in (schema.LOG2FC_MLE, schema.LOG2FC_SE, schema.ALPHA, schema.MEAN)
+        for name in (schema.LOG2FC_MLE, schema.LOG2FC_SE, schema.ALPHA, schema.MEAN, schema.LOG_BF)
     )
     variance = alpha + 1 / np.maximum(mean * [each.typical_size_factor for each in comparisons], 1e-9)  # of a log count
-    for at, each in enumerate(comparisons):
-        estimate[np.isnan(each.field(schema.LOG_BF)), at] = np.nan
-        if each.run.hidden_batch:
-            # A large change widens its own error. The null's widths refer to that of an unchanged gene.
-            unchanged = np.fmin(error[:, at], each.null_error(variance[:, at]))
-            null = each.prior["null"][["errors", "weight"]].to_numpy().T
-            error[:, at] = np.maximum(error[:, at], error_under_null(estimate[:, at], unchanged, *null))
-    return Estimates.of(estimate * units, error * units, alpha / variance)
+    error = np.column_stack([_error_of_test(each, variance[:, at]) for at, each in enumerate(comparisons)])
+    estimate[np.isnan(log_bf)] = np.nan
+    return Estimates.of(estimate * units, error * units, scatter * units, alpha / variance)
 
 
-def _evidence(comparisons: list[Comparison], shared: Shared, units: Floats, kept: float) -> dict[Comparison, Evidence]:
-    """`shared` is in steps of `units`. `kept` is the share of the learned prior of a change that its limit leaves."""
+def _error_of_test(comparison: Comparison, variance: Floats) -> Floats:
+    """The error at which a z-test of each estimate has the gene's p-value for no change."""
+    from ..stats._share import error_of_pvalue, error_of_t, error_under_null
+
+    estimate, error = comparison.field(schema.LOG2FC_MLE), comparison.field(schema.LOG2FC_SE)
+    if comparison.has_scatter_errors:
+        if not str(comparison.claim) and not comparison.run.hidden_batch and comparison.has(schema.PVALUE):
+            return error_of_pvalue(estimate, error, comparison.field(schema.PVALUE))
+        # The noise of counting is known, so the more of the variance it makes up, the more degrees of freedom.
+        df = comparison.prior["degrees_of_freedom"] * (variance / comparison.field(schema.ALPHA)) ** 2
+        error = error_of_t(estimate, error, df)
+    if not comparison.run.hidden_batch:
+        return error
+    # A large change widens its own error. The null's widths refer to that of an unchanged gene.
+    unchanged = np.fmin(error, comparison.null_error(variance))
+    null = comparison.prior["null"][["errors", "weight"]].to_numpy().T
+    return np.maximum(error, error_under_null(estimate, unchanged, *null))
+
+
+def _evidence(comparisons: list[Comparison], shared: Shared, units: Floats, limit: float) -> dict[Comparison, Evidence]:
+    """`shared` is in steps of `units`. `limit` is the factor by which the learned odds of a change were lowered."""
     claim, evidence = comparisons[0].claim, {}
     log_odds = shared.log_odds(claim.alternative, claim.threshold * units)
     pi1 = (np.nansum(expit(log_odds), axis=0) + 0.5) / (np.count_nonzero(~np.isnan(log_odds), axis=0) + 1)
@@ -164,7 +198,8 @@ def _evidence(comparisons: list[Comparison], shared: Shared, units: Floats, kept
         if claim.is_equivalence:
             found = Evidence(each.field(schema.LOG_BF), each.pi1, {}, each.pi1_learned)
         else:
-            found = Evidence(log_odds[:, at] - logit(pi1[at]), float(pi1[at]), {}, min(pi1[at] / kept, 1))
+            learned = float(pi1[at] / (pi1[at] + limit * (1 - pi1[at])))
+            found = Evidence(log_odds[:, at] - logit(pi1[at]), float(pi1[at]), {}, learned, in_any=shared.in_any)
         fields: dict[str, Any] = {name: values[:, at] / units[at] for name, values in sizes.items()}
         fields |= {name: each.field(name) for name in filter(each.has, _OF_THE_SEPARATE_TEST)}
         outlier = each.field(schema.STATUS) == schema.OUTLIER if each.has(schema.STATUS) else None

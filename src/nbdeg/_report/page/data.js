@@ -32,7 +32,7 @@ const loadComparison = remembered(async (comparison) => {
   const rank = new Map(Array.from(genes, (gene, row) => [gene, row]));
   const value = (field, gene) => fields[field]?.[rank.get(gene)] ?? NaN;
   const call = (gene) => {
-    if (value("significant", gene) !== 1) return "rest";
+    if (value("significant", gene) !== 1) return value("candidate", gene) === 1 ? "candidate" : "rest";
     return !comparison.directed ? "called" : value("log2fc", gene) > 0 ? "up" : "down";
   };
   const status = (gene) => data.statuses[value("status", gene)];

@@ -1,7 +1,8 @@
 // Elements and numbers as text. A user's text enters the page only as text nodes, never as markup.
 
 const byId = (id) => document.getElementById(id);
-const COLOURS = { down: "#0072b2", up: "#d55e00", called: "#00805d", rest: "#b9c0c8" };
+const COLOURS = { down: "#0072b2", up: "#d55e00", called: "#00805d", candidate: "#8a6fb8", rest: "#b9c0c8" };
+const isCalled = (call) => call !== "rest" && call !== "candidate";
 
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {

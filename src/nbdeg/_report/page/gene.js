@@ -17,7 +17,7 @@ function verdict(comparison, gene, sharing) {
   const [call, log2fc] = [comparison.call(gene), value("log2fc")];
   const fold = 2 ** Math.abs(log2fc);
   const size =
-    comparison.directed && comparison.reference && call !== "rest"
+    comparison.directed && comparison.reference && isCalled(call)
       ? `, ${fixed(fold, fold < 1.5 ? 2 : fold < 10 ? 1 : 0)}-fold`
       : "";
   const bounds = Number.isNaN(value("log2fc_low")) ? "" : ` (95% interval ${interval(comparison, gene)})`;

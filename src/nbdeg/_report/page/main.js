@@ -97,11 +97,13 @@ const choose = latest(
     byId("caveat").textContent = comparison.caveat;
 
     const calls = comparison.directed ? ["down", "up"] : ["called"];
+    const wider = comparison.nFurther ? ["candidate"] : [];
     byId("calls").replaceChildren(
-      ...[...calls, "rest"].map((call) => legendKey(COLOURS[call], comparison.words[call])),
+      ...[...calls, ...wider, "rest"].map((call) => legendKey(COLOURS[call], comparison.words[call])),
     );
     const sides = comparison.directed ? calls.map((call) => [call, shortened(comparison.words[call], 30)]) : [];
-    offer(byId("filter"), [["all", "All genes"], ["called", "Called genes"], ...sides]);
+    const lists = [["all", "All genes"], ...wider.map((call) => [call, "Calls and candidates"]), ["called", "Called genes"]];
+    offer(byId("filter"), [...lists, ...sides]);
     if (fit !== before.fit || `${comparison.about}` !== `${before.comparison.about}`)
       offerCountOptions(comparison, fit);
     if (fit !== before.fit)

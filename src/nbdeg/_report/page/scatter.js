@@ -92,7 +92,7 @@ class Scatter {
     };
     this.shown = listed ? this.points.filter(({ gene }) => listed.has(gene)) : this.points;
     if (listed) draw(Scatter.thinned(this.points), "#dde1e6", 2);
-    for (const call of ["rest", "down", "up", "called"]) {
+    for (const call of ["rest", "candidate", "down", "up", "called"]) {
       const colour = call === "rest" && listed && few ? "#5d6875" : COLOURS[call];
       draw(Scatter.thinned(this.shown.filter((each) => each.call === call)), `${colour}b0`, few ? 3 : 2);
     }
@@ -116,7 +116,7 @@ class Scatter {
   /** Ring the chosen gene, and name it and the `nNamed` strongest of those that are called. */
   mark(chosen, nNamed) {
     const point = this.points.find(({ gene }) => gene === chosen);
-    const others = this.shown.filter(({ gene, call }) => gene !== chosen && call !== "rest").slice(0, nNamed);
+    const others = this.shown.filter(({ gene, call }) => gene !== chosen && isCalled(call)).slice(0, nNamed);
     const named = [...(point ? [{ ...point, strong: true }] : []), ...others];
     this.front.replaceChildren(
       ...this.guides,

@@ -47,7 +47,7 @@ function geneColumns(comparison) {
     if (!comparison.rank.has(gene)) return "not in this page";
     if (comparison.status(gene) === "no_counts") return "no counts";
     const call = comparison.call(gene);
-    const word = { up: "up", down: "down", called: "yes", rest: "no" }[call];
+    const word = { up: "up", down: "down", called: "yes", candidate: "candidate", rest: "no" }[call];
     return [dot(COLOURS[call]), word, comparison.status(gene) === "outlier" && " (outlier)"];
   };
   const name = (gene) => html("button", { class: "plain", title: shownName(gene) }, shownName(gene));
@@ -73,7 +73,7 @@ function geneColumns(comparison) {
 /** The genes that pass the search, the filter and the box, in the table's order. Missing values come last. */
 function listGenes({ comparison, query, filter, box, order }) {
   const { found, unknown } = query ? search(query) : { found: null, unknown: [] };
-  const passes = (call) => filter === "all" || call === filter || (filter === "called" && call !== "rest");
+  const passes = (call) => ({ all: true, called: isCalled(call), candidate: call !== "rest" })[filter] ?? call === filter;
   const genes = (found ? [...found.keys()] : comparison.genes).filter(
     (gene) => passes(comparison.call(gene)) && (!box || box.has(gene)),
   );
@@ -132,7 +132,8 @@ function download({ comparison, list }) {
     const value = comparison.value(field, gene);
     if (Number.isNaN(value)) return "";
     if (field === "status") return comparison.status(gene);
-    return field === "significant" ? (value ? "True" : "False") : Number(value.toPrecision(comparison.digits));
+    if (field === "significant" || field === "candidate") return value ? "True" : "False";
+    return Number(value.toPrecision(comparison.digits));
   };
   const names = [data.genes, data.symbols].filter(Boolean);
   const lines = list.genes.map((gene) => [

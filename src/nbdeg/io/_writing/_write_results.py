@@ -50,7 +50,8 @@ def write_results(
         Columns of ``var`` to put after the gene, such as its symbol.
     names
         ``"deseq2"`` calls ``mean``, ``log2fc`` and ``qvalue`` by the names ``baseMean``, ``log2FoldChange`` and
-        ``padj``. That ``padj`` is still nbdeg's q-value, not an adjusted p-value. A joint test has no fold change.
+        ``padj``. That ``padj`` is still nbdeg's q-value, not an adjusted p-value. It adds ``lfcSE``, which is
+        ``log2fc_se``, and ``stat``, which is ``log2fc_mle`` over that. A joint test has no fold change, so it lacks both.
 
     Examples
     --------
@@ -67,6 +68,8 @@ def write_results(
         raise ValueError(f"names cannot be {names!r}. {choices(names, _NAMES)}")
     table = results(adata, key=key, group=group, split=split, any_difference=any_difference)
     table = table.rename(columns=_NAMES[names])
+    if names == "deseq2" and schema.LOG2FC_SE in table:
+        table = table.assign(lfcSE=table[schema.LOG2FC_SE], stat=table[schema.LOG2FC_MLE] / table[schema.LOG2FC_SE])
     var = in_memory(adata.var)
     labels = {name: column(var, name, "annotation", "var").array for name in as_list(annotation)}
     if taken := [name for name in labels if name in ("gene", *table.columns)]:

@@ -11,7 +11,7 @@ from ..._input.labels import Labels, as_list, as_text, in_memory
 from ..._run import Comparison
 
 BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
-GREY = "#B4B4B4"
+GREY, PURPLE = "#B4B4B4", "#8A6FB8"
 _OKABE_ITO = (BLUE, VERMILION, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 _DISTINCT = (*_OKABE_ITO, "#882255", "#44AA99", "#332288", "#999933", "#AA4499", "#117733", "#DDCC77", "#CC6677")
 

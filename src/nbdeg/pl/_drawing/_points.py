@@ -16,7 +16,7 @@ from ..._run import Comparison
 from ..._words import counted, listing
 from ._annotation import Annotation
 from ._calls import call_sides
-from ._colors import GREY, palette
+from ._colors import GREY, PURPLE, palette
 from ._figure import GUIDE, PANEL_SIZE, clipped, scatter
 from ._genes import Positions, choose_genes, strongest_first
 from ._legend import dot, legend, side_legend
@@ -76,7 +76,10 @@ class Points:
             layers = [Layer(tested & ~called, _PALE), Layer(called, _DARK, f"Called ({called.sum():,})"), *sets]
             worth_a_label = np.any([each.members for each in sets], axis=0)
         else:
-            layers = [Layer(tested & ~called, GREY)]
+            further = np.asarray(genes.get(schema.CANDIDATE, called), dtype=bool) & ~called
+            layers = [Layer(tested & ~called & ~further, GREY)]
+            if further.any():
+                layers.append(Layer(further, PURPLE, f"Only candidates ({further.sum():,})"))
             for members, side_color, words in call_sides(comparison, genes):
                 layers.append(Layer(members, side_color, f"{words} ({members.sum():,})"))
         ranked = strongest_first(genes)

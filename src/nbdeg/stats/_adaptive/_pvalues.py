@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc, ndtr
 
+from .._student import normal_deviate
 from .._types import Bools, Floats
 from ._likelihood._components import Tops
 from ._likelihood._curves import Curves
@@ -47,7 +48,7 @@ class Estimates(NamedTuple):
 
         def tail(distance: Floats) -> Floats:
             scales = np.outer(np.hypot(1, np.r_[0, null_width]), self.scale)
-            return null_weights @ ndtr(-_normal_deviate(distance / scales, self.df))
+            return null_weights @ ndtr(-normal_deviate(distance / scales, self.df))
 
         size = np.abs(self.estimate)
         if alternative == "two-sided":
@@ -73,8 +74,3 @@ def _deviance_and_df(moments: Floats) -> tuple[Floats, Floats]:
     for _ in range(3):
         x -= (np.log1p(x) - ratio * x) / (1 / (1 + x) - ratio)
     return mean, np.clip(mean / x, 1, 1e6)
-
-
-def _normal_deviate(t: Floats, df: Floats) -> Floats:
-    """z = ±√((ν − ½) log(1 + t²/ν)), whose tail area is a little above that of t (Wallace 1959), and quick to find."""
-    return np.copysign(np.sqrt((df - 0.5) * np.log1p(t * t / df)), t)

@@ -13,6 +13,8 @@ RARE = 0.002
 MOST_UNRELATED = 0.4
 """Unrelated changes look like noisy genes, so they must never make a change elsewhere likelier than not."""
 MOST_CHANCE = 0.999
+STANDS_ALONE = 0.01
+"""The weight of a comparison's own test. The others can then lower its odds of a change a hundredfold at most."""
 PSEUDO_UNCHANGED, PSEUDO_CHANGED = 10.0, 2.0
 """Genes that are added to the real ones when the weights are fitted, so that a small table stays cautious."""
 PSEUDO_PATTERN = 2.0

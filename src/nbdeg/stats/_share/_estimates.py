@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtri_exp
+from scipy.special import log_ndtr, logsumexp, ndtri, ndtri_exp
 
+from .._student import normal_deviate
 from .._types import Floats, Ints
 from ._constants import LARGEST_SIZE, N_BINS
 
@@ -13,23 +14,39 @@ class Estimates(NamedTuple):
     """Genes × comparisons, with NaN where a gene was not tested."""
 
     z: Floats
+    """The estimate over `error`."""
     error: Floats
-    """In log2 per unit of the prior."""
+    """At which a normal curve gives the gene's p-value for no change, in log2 per unit of the prior."""
+    scatter: Floats
+    """The standard error, which says how well the size of a change is known. For a large change it is the smaller."""
     bin: Ints
     """For each gene, the rank of the biological share of its noise, from 0 to `N_BINS` − 1."""
 
     @classmethod
-    def of(cls, estimate: Floats, error: Floats, biological_share: Floats) -> "Estimates":
+    def of(cls, estimate: Floats, error: Floats, scatter: Floats, biological_share: Floats) -> "Estimates":
         tested = np.isfinite(estimate) & np.isfinite(error) & (error > 0)
         estimate, error = np.where(tested, estimate, np.nan), np.where(tested, error, np.nan)
         share = np.where(tested, biological_share, 0).sum(axis=1) / np.maximum(tested.sum(axis=1), 1)
         edges = np.quantile(share[tested.any(axis=1)], np.arange(1, N_BINS) / N_BINS)
         within_prior = np.minimum(1, 5 * LARGEST_SIZE / np.maximum(np.abs(estimate), 1))
-        z, error = np.ascontiguousarray(estimate / error), np.ascontiguousarray(error * within_prior)
-        return cls(z, error, np.digitize(share, edges))
+        z, error, scatter = map(np.ascontiguousarray, (estimate / error, error * within_prior, scatter * within_prior))
+        return cls(z, error, scatter, np.digitize(share, edges))
 
     def rows(self, genes: slice | Ints) -> "Estimates":
-        return Estimates(self.z[genes], self.error[genes], self.bin[genes])
+        return Estimates._make(each[genes] for each in self)
+
+
+def error_of_pvalue(estimate: Floats, scatter: Floats, pvalue: Floats) -> Floats:
+    """The error at which a z-test has that two-sided p-value. Near 1 that says little, and `scatter` serves."""
+    z = -ndtri(pvalue / 2)
+    return np.where((z > 0.5) & (estimate != 0), np.abs(estimate) / np.maximum(z, 0.5), scatter)
+
+
+def error_of_t(estimate: Floats, scatter: Floats, df: Floats) -> Floats:
+    """Likewise, for the p-value of a t distribution whose standard deviation is `scatter`."""
+    scale = scatter * np.sqrt(np.maximum(df - 2, 1) / df)
+    t = np.maximum(np.abs(estimate) / scale, 1e-3)
+    return scale * t / normal_deviate(t, df)
 
 
 def error_under_null(estimate: Floats, error: Floats, widths: Floats, weights: Floats) -> Floats:

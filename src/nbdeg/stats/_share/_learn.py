@@ -27,8 +27,8 @@ class Model(NamedTuple):
     """The prior probability that a gene changes nowhere."""
     weights: Floats
     """Patterns × sizes, for both signs together. With `unchanged` they sum to 1."""
-    kept: float = 1.0
-    """The share of the learned weights that their limit leaves."""
+    limit: float = 1.0
+    """The factor, at most 1, by which the learned odds of a change were lowered."""
 
     def moments(self, estimates: Estimates, main: Factors, log_floor: Floats) -> Moments:
         """The sums over changed genes alone: the case that nothing is on is taken out."""
@@ -68,7 +68,8 @@ def _limited(model: Model, z: Floats) -> Model:
     variances = np.array([np.sum(tested @ each * tested, axis=1) for each in model.noise.correlation])
     in_all = model.noise.weights.mean(axis=0) @ (2 * ndtr(-np.abs(z.sum(axis=1)) / np.sqrt(np.maximum(variances, 1))))
     kept = min(highest_pi1(2 * np.minimum(in_one, in_all), np.ones(len(z))) / model.weights.sum(), 1.0)
-    return model._replace(unchanged=1 - kept * model.weights.sum(), weights=kept * model.weights, kept=kept)
+    unchanged = model.unchanged + (1 - kept) * model.weights.sum()
+    return model._replace(unchanged=unchanged, weights=kept * model.weights, limit=kept * model.unchanged / unchanged)
 
 
 def fit_weights(table: Floats) -> Floats:
@@ -98,7 +99,7 @@ def _first_log_changed(estimates: Estimates) -> Floats:
 
 
 def _genes(estimates: Estimates, main: Factors) -> Genes:
-    return Genes(estimates.z, estimates.error, np.ascontiguousarray(main.loading[:, :, 0]), main.own)
+    return Genes(estimates.z, estimates.error, estimates.scatter, np.ascontiguousarray(main.loading[:, :, 0]), main.own)
 
 
 def _table(estimates: Estimates, noise: Noise, patterns: Patterns, runner: Runner) -> tuple[Floats, Floats]:
@@ -127,10 +128,12 @@ def _improved_patterns(
     likely = np.flatnonzero(joint[:, 0] < (1 - _UNLIKELY) * total)
     log_total, main = np.log(total[likely]) + log_scale[likely], model.noise.main()
 
-    def count_on(rows: slice) -> Floats:
+    def chances_on(rows: slice) -> Floats:
         found = model.moments(estimates.rows(likely[rows]), main, log_total[rows])
-        return np.einsum("g,gpt->pt", np.exp(found.log_scale - log_total[rows]), found.by_pattern)
+        return np.exp(found.log_scale - log_total[rows])[:, None, None] * found.by_pattern
 
-    n_on = sum(runner.map(count_on, likely.size, block=BLOCK), np.zeros_like(model.patterns.chance))
+    on = np.concatenate(
+        [np.empty((0, *model.patterns.chance.shape)), *runner.map(chances_on, likely.size, block=BLOCK)]
+    )
     by_pattern = joint[likely, 1:].reshape(-1, *model.weights.shape).sum(axis=2) / total[likely, None]
-    return _patterns.improved(model.patterns, n_on, by_pattern.T @ ~np.isnan(estimates.z[likely]))
+    return _patterns.improved(model.patterns, on, by_pattern[:, :, None] * ~np.isnan(estimates.z[likely, None]))

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import log_expit, log_ndtr, ndtr, ndtri
 
 from .._kernels._blas import one_blas_thread
 from .._kernels._runner import Runner
 from .._types import Floats
+from ._constants import STANDS_ALONE
 from ._estimates import Estimates
 from ._learn import BLOCK, Model
 from ._noise import log_unchanged
@@ -43,6 +44,24 @@ class Shared(NamedTuple):
     @property
     def lfsr(self) -> Floats:
         return np.minimum(np.exp(self.log_off) + np.exp(self.log_on) * ndtr(-np.abs(self.centre) / self.width), 1)
+
+    def with_own_evidence(self, log_odds: Floats) -> "Shared":
+        """Add a part of each comparison's own odds of a change, in case none of the patterns fits the gene."""
+        tested, own = ~np.isnan(self.log_on), np.log(STANDS_ALONE) + log_odds
+        with np.errstate(invalid="ignore"):
+            odds = np.logaddexp(self.log_on - self.log_off, own)
+        log_on, log_off = log_expit(odds), log_expit(-odds)
+        # The gene's other probabilities follow as if each comparison that was off were switched on independently.
+        stays_off = np.where(tested, np.exp(np.minimum(log_off - self.log_off, 0)), 1).clip(_TINY)
+        nowhere = (1 - self.in_any) * stays_off.prod(axis=1)
+        unswitched = np.nanprod(1 - np.exp(self.log_off) * (1 - stays_off), axis=1)
+        return self._replace(
+            log_on=log_on,
+            log_off=log_off,
+            in_any=self.in_any + (1 - self.in_any) * (1 - stays_off.prod(axis=1)),
+            in_all=np.maximum(self.in_all, 1 - np.nansum(np.exp(log_off), axis=1)),
+            in_one=self.in_one * unswitched + nowhere * (1 / stays_off - 1).sum(axis=1),
+        )
 
     def limit(self, side: int) -> Floats:
         """The lower (−1) or upper (1) end of an interval.
@@ -84,7 +103,7 @@ def posterior(estimates: Estimates, model: Model, runner: Runner) -> Shared:
             total = np.logaddexp(np.log(changed), nowhere)
             log_off = np.logaddexp(np.log(np.maximum(found.off, _TINY)), nowhere[:, None]) - total[:, None]
         centre = found.first / on
-        width = np.sqrt(np.maximum(found.second / on - centre**2, 1e-4 * genes.error**2))
+        width = np.sqrt(np.maximum(found.second / on - centre**2, 1e-4 * genes.scatter**2))
         in_any, in_all, in_one = (
             np.minimum(each * np.exp(-total), 1) for each in (found.in_any, found.in_all, found.in_one)
         )

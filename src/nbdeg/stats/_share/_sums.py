@@ -31,6 +31,8 @@ class Genes(NamedTuple):
 
     z: Floats
     error: Floats
+    scatter: Floats
+    """Takes the place of `error` in the size of a change, once it is given that there is one."""
     loading: Floats
     own: Floats
     """Like `loading`, kinds of noise × comparisons."""
@@ -175,15 +177,18 @@ def _add_term(
     for t in range(n):
         if math.isnan(genes.z[gene, t]):
             continue
-        chance, error = changes.chance[pattern, t], genes.error[gene, t]
+        chance, scatter = changes.chance[pattern, t], genes.scatter[gene, t]
         on, off = chance * load(work.on, shape * n + t), (1 - chance) * work.off[t]
         inverse = 1 / (on + off)
         is_on, is_off = on * inverse, off * inverse
         in_any += in_none * is_on
         in_none, in_one, in_all = in_none * is_off, in_one * is_off + in_none * is_on, in_all * is_on
-        trust = width * width * load(work.precision, shape * n + t) * (1 / (error * error))  # in the gene's own data
-        mean = centre + trust * ((genes.z[gene, t] - genes.loading[kind, t] * u) * error - centre)
-        variance = trust * (genes.own[kind, t] * error * error)
+        noise = genes.own[kind, t] * scatter * scatter
+        trust = width * width / (width * width + noise)  # in the gene's own data
+        mean = centre + trust * (
+            genes.z[gene, t] * genes.error[gene, t] - genes.loading[kind, t] * u * scatter - centre
+        )
+        variance = trust * noise
         weight = term * is_on
         out.by_pattern[gene, pattern, t] += total(weight)
         store(work.sums, 4 * t, load(work.sums, 4 * t) + weight)
