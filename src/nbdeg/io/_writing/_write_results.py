@@ -51,7 +51,7 @@ def write_results(
     names
         ``"deseq2"`` calls ``mean``, ``log2fc`` and ``qvalue`` by the names ``baseMean``, ``log2FoldChange`` and
         ``padj``. That ``padj`` is still nbdeg's q-value, not an adjusted p-value. It adds ``lfcSE``, which is
-        ``log2fc_se``, and ``stat``, which is ``log2fc_mle`` over that. A joint test has no fold change, so it lacks both.
+        ``log2fc_se``, and ``stat``, which is ``log2fc_mle`` over that. A joint test has no fold change.
 
     Examples
     --------

@@ -15,6 +15,7 @@ from .._student import normal_deviate
 from .._types import Bools, Floats
 from ._likelihood._components import Tops
 from ._likelihood._curves import Curves
+from ._likelihood._deviance import DEVIANCE_OFFSET
 
 _TINY = np.finfo(float).tiny
 
@@ -68,9 +69,9 @@ def joint_pvalue(moments: Floats, n_tested: int, null_width: Floats, null_weight
 
 def _deviance_and_df(moments: Floats) -> tuple[Floats, Floats]:
     """Solves log(1 + x) = ratio · x for x = E D / ν. The first guess is close, and three of Newton's steps end it."""
-    mean = np.maximum(moments[:, 0], 1e-9)
+    mean = moments[:, 0]
     ratio = np.clip(-2 * moments[:, 1] / mean, 1e-9, 1 - 1e-7)
     x = -2 * np.log(ratio) / ratio
     for _ in range(3):
         x -= (np.log1p(x) - ratio * x) / (1 / (1 + x) - ratio)
-    return mean, np.clip(mean / x, 1, 1e6)
+    return np.maximum(mean - DEVIANCE_OFFSET, 0), np.clip(mean / x, 1, 1e6)

@@ -11,27 +11,32 @@ from ..._kernels._jit import compiled, inlined
 from ..._kernels._lanes import Lanes, largest, load8, maximum, spread8, total
 from ..._kernels._special import exp
 from ..._types import Floats
-from ._gene import IMPOSSIBLE, Gene, log_add
+from ._gene import IMPOSSIBLE, Gene, expectation, log_add
+
+DEVIANCE_OFFSET = 0.01
+"""A deviance near 0 is mostly rounding, so this much is added. It changes with α as a deviance does."""
 
 
 @compiled
 def deviance(gene: Gene) -> tuple[float, float]:
     """E D and log E exp(−D/2), for a gene that has just been profiled."""
     free, mean, sums, peaks = gene.free, spread8(0.0), spread8(0.0), spread8(IMPOSSIBLE)
+    offset = 0.5 * DEVIANCE_OFFSET / expectation(gene, free, free.effect_precision)
     for i in range(gene.n_visited):
         v = gene.visited[i]
-        mean += load8(free.posterior, v) * _half_deviance(gene, v)
-        peaks = maximum(peaks, load8(free.log_posterior, v) - _half_deviance(gene, v))
+        mean += load8(free.posterior, v) * _half_deviance(gene, v, offset)
+        peaks = maximum(peaks, load8(free.log_posterior, v) - _half_deviance(gene, v, offset))
     peak = largest(peaks)
     for i in range(gene.n_visited):
         v = gene.visited[i]
-        sums += exp(load8(free.log_posterior, v) - _half_deviance(gene, v) - peak)
+        sums += exp(load8(free.log_posterior, v) - _half_deviance(gene, v, offset) - peak)
     return 2 * total(mean), peak + math.log(total(sums)) - free.log_evidence
 
 
 @inlined
-def _half_deviance(gene: Gene, v: int) -> Lanes:
-    return maximum(load8(gene.free.height, v) - load8(gene.null.height, v), 0.0)
+def _half_deviance(gene: Gene, v: int, offset: float) -> Lanes:
+    drop = maximum(load8(gene.free.height, v) - load8(gene.null.height, v), 0.0)
+    return drop + offset * load8(gene.free.effect_precision, v)
 
 
 @inlined

@@ -203,22 +203,23 @@ def select(table: Table, layout: Layout, prior: DispersionPrior, gene: Gene) -> 
         for v in range(gene.is_known.size):
             gene.is_known[v] = False
         if layout.n_tested > 0 and not layout.is_random and samples.block_total.size > 2:
-            gene.ceiling = MOST_ALPHA_OVER_BLOCKS * _between_blocks(table, layout, gene)
+            gene.ceiling = MOST_ALPHA_OVER_BLOCKS * _between_blocks(table, layout, gene.row)
 
 
 @inlined
-def _between_blocks(table: Table, layout: Layout, gene: Gene) -> float:
+def _between_blocks(table: Table, layout: Layout, row: int) -> float:
     """The mean square between the blocks' log means, as in an analysis of variance, plus the noise of one count."""
-    totals, sums, squares, gene_total, n_samples = gene.samples.block_total, 0.0, 0.0, 1.0, layout.order.size
-    for block in range(totals.size):
+    n_blocks, n_samples, sums, squares, gene_total = layout.first_run.size - 1, layout.order.size, 0.0, 0.0, 1.0
+    for block in range(n_blocks):
         first, stop = layout.first_sample[layout.first_run[block]], layout.first_sample[layout.first_run[block + 1]]
-        exposure = 0.0
+        count = exposure = 0.0
         for j in range(first, stop):
-            exposure += observation(table, layout, gene.row, j)[1]
-        value = math.log((totals[block] + 0.5) / exposure)
+            count += table.counts[row, layout.order[j]]
+            exposure += table.exposure[minimum(row, table.exposure.shape[0] - 1), layout.order[j]]
+        value = math.log((count + 0.5) / exposure)
         sums, squares = sums + (stop - first) * value, squares + (stop - first) * value * value
-        gene_total += totals[block]
-    return (squares - sums * sums / n_samples) / (totals.size - 1) + n_samples / gene_total
+        gene_total += count
+    return maximum(squares - sums * sums / n_samples, 0.0) / (n_blocks - 1) + n_samples / gene_total
 
 
 @inlined
