@@ -118,7 +118,7 @@ class Model:
         row = np.arange(self.alpha.size) // grid.size * grid.size
         for weights, effect in zip(out, effects, strict=True):
             for kappa in (0, 0.04):
-                place = np.interp(np.log(self.alpha + kappa * min(effect**2, 36)), np.log(grid), np.arange(grid.size))
+                place = np.interp(np.log(self.alpha + kappa * min(effect**2, 49)), np.log(grid), np.arange(grid.size))
                 below = np.minimum(place.astype(int), grid.size - 2)
                 np.add.at(weights, row + below, unchanged * (below + 1 - place) / 2)
                 np.add.at(weights, row + below + 1, unchanged * (place - below) / 2)

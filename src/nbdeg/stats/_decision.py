@@ -8,7 +8,7 @@ from ._types import Bools, Floats
 
 SURE_LEVEL = 0.1
 """A change is sure if the procedure of Benjamini and Hochberg finds it at this level."""
-MOST_ODDS_RATIO = 3.5
+MOST_ODDS_RATIO = 3.0
 """The prior odds of a change are at most this many times those of a sure change."""
 
 
@@ -36,6 +36,16 @@ def highest_pi1(pvalue: Floats, weight: Floats) -> float:
     ranked = np.sort(scaled[scaled <= scaled.size])
     sure = np.flatnonzero(ranked <= np.arange(1, ranked.size + 1)).max(initial=-1) + 2
     return float(MOST_ODDS_RATIO * sure / (MOST_ODDS_RATIO * sure + max(n_genes - sure, 1)))
+
+
+def sureness(pvalue: Floats, weight: Floats) -> float:
+    """How sure it is that any gene changes, from 0 to 1.
+
+    It rises as the smallest adjusted p-value, which is the p-value of Simes (1986) for no change in any gene, falls
+    from half of ``SURE_LEVEL`` to 0. Genes are weighted as in :func:`highest_pi1`.
+    """
+    ranked = np.sort(pvalue * weight.sum() / weight)
+    return max(1 - float(np.min(ranked / np.arange(1, ranked.size + 1))) / (SURE_LEVEL / 2), 0.0)
 
 
 def decide(log_bf: Floats, pi1: float, floor: float = -np.inf) -> Decision:

@@ -28,20 +28,23 @@ LOG_COUNT_RANGE = 10.0
 
 UNEVENNESS = 0.04
 """κ: half of all changes differ between samples by 20% of themselves, so that a change β adds κβ² to α."""
-LARGEST_UNEVEN_CHANGE = 6.0
-"""Past 400-fold a gene is switched on or off, and the size of that says no more about its evenness."""
 SMALLEST_CHANGE = 1.5
 """In standard errors. Smaller changes cannot be told from the drift that correlated genes share."""
 WIDEST_EFFECT = 7.0
-"""A thousandfold: the scale of the largest changes, and the spread of a coefficient that is meant to be free."""
+"""A thousandfold: the scale of the largest changes, and the spread of a coefficient that is meant to be free.
+
+Past it a gene is switched on or off, and the size of that says no more about its evenness.
+"""
 SIZE_EXPONENT = 0.75
 """The smallest changes grow as the gene's standard error to this power: nearly in proportion to its noise."""
 VISIBILITY_EXPONENT = 3
 """How fast a size loses its weight as the noise of counting hides it. Lower ones rank real changes worse."""
-LONE_CHANGES = 3.0
-"""Any experiment is expected to change this many genes, by any size. So a knockout is believed with no other change."""
+LONE_CHANGES = 12.0
+"""Where one gene surely changes, this many are expected to. So a knockout is believed though no other gene changed."""
 PRIOR_PI1 = 0.1
 """The share of changed genes before any gene is seen. It is worth ten genes, one of them changed."""
+PSEUDO_UNCHANGED = 0.01
+"""Unchanged genes that are added for each real one, so that a drift of many genes is less readily taken for changes."""
 SUSPECTED_WIDTHS = (1.0, 2.0, 3.0)
 """With ``hidden_batch=True``, the false changes that a batch may leave, in standard errors."""
 

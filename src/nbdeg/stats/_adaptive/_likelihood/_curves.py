@@ -29,7 +29,7 @@ from ..._kernels._lanes import (
 )
 from ..._kernels._special import exp, log
 from ..._types import Floats, Ints
-from .._constants import LARGEST_UNEVEN_CHANGE, UNEVENNESS, WIDEST_EFFECT
+from .._constants import UNEVENNESS, WIDEST_EFFECT
 from ._deviance import add_term, deviance
 from ._gene import NO_SAMPLE, DispersionPrior, Gene, coefficient_mean, expectation, log_add
 from ._layout import Layout
@@ -131,7 +131,7 @@ def _place_nodes(gene: Gene, power: float, nodes: Floats, curve: int) -> float:
         reaches = maximum(reaches, where_less(0.0, fall, reach, 0.0))
     reach, past_zero = 1.3 * largest(reaches), 0.3 * abs(centre) + 2 * deviation
     # Those normals are for an even change. An uneven one gives the curve a shoulder that grows with the change.
-    reach = maximum(reach, 2.5 * math.sqrt(UNEVENNESS) * minimum(abs(centre), LARGEST_UNEVEN_CHANGE))
+    reach = maximum(reach, 2.5 * math.sqrt(UNEVENNESS) * minimum(abs(centre), WIDEST_EFFECT))
     scale = _SCALE_OVER_ERROR * minimum(deviation, _FINEST_SCALE)
     # From the centre to the edge the widest prior falls by six nats. A plateau goes all the way to it.
     edge = math.sqrt(centre * centre + 12 * WIDEST_EFFECT * WIDEST_EFFECT)

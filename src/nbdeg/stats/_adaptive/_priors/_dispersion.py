@@ -1,7 +1,7 @@
 """Learns the prior of α, and the rate of outliers, from the variation that the design leaves unexplained.
 
-A log-normal is fitted at each of a few knots of mean expression, so no mean-dispersion curve is assumed. The prior is
-the mean of the genes' posteriors under it, which adds what a log-normal misses, such as a tail of wild genes.
+A log-normal is fitted at each of a few knots of mean expression, so no mean-dispersion curve is assumed. Two steps of
+EM then free its shape, and add what a log-normal misses, such as a tail of wild genes. More steps would fit noise.
 A changed gene's α is such a draw, to which half of all changes add κβ².
 """
 
@@ -16,13 +16,13 @@ from ..._types import Floats
 from .._constants import (
     GENES_PER_KNOT,
     HIGHEST_ALPHA,
-    LARGEST_UNEVEN_CHANGE,
     LOWEST_ALPHA,
     LOWEST_OUTLIER_RATE,
     PSEUDO_GENES,
     TYPICAL_ALPHA,
     UNEVENNESS,
     VAGUE_SD,
+    WIDEST_EFFECT,
 )
 from .._likelihood._gene import DispersionPrior, Table
 from .._likelihood._layout import Model
@@ -64,13 +64,13 @@ def _vague_prior(model: Model) -> DispersionPrior:
         knots=np.array([0.0, 1.0]),
         weights=np.tile(weights, within.size) / within.size,
         changed_weights=np.empty((0, 0, 0)),
-        change_step=LARGEST_UNEVEN_CHANGE / (_N_SIZES - 1),
+        change_step=WIDEST_EFFECT / (_N_SIZES - 1),
         outlier_rate=LOWEST_OUTLIER_RATE,
     )
 
 
 def _maximise(genes: Profiles, vague: DispersionPrior) -> DispersionPrior:
-    """EM for the log-normals. A fixed number of steps keeps the prior continuous in the data."""
+    """EM. A fixed number of steps keeps the prior continuous in the data."""
     knots, log_alpha = Knots.among(genes.log_mean, _MAX_KNOTS), vague.log_alpha[: vague.row_length]
     n_knots, vague_gene = knots.log_mean.size, vague.weights[0].reshape(-1, vague.row_length)
 
@@ -88,8 +88,14 @@ def _maximise(genes: Profiles, vague: DispersionPrior) -> DispersionPrior:
         mean, log_sd = moments if step < 2 else moments + _MOMENTUM * (moments - last)
         log_normal, last = shares * _normal(log_alpha, mean, np.exp(log_sd)), moments
         assigned, rate = expected(log_normal, rate)
-    weights = (assigned + PSEUDO_GENES / n_knots * log_normal).reshape(n_knots, -1)
-    return vague._replace(knots=knots.log_mean, weights=weights / weights.sum(axis=1, keepdims=True), outlier_rate=rate)
+
+    def mean_posterior(assigned: Floats) -> Floats:
+        weights = assigned + PSEUDO_GENES / n_knots * log_normal
+        return weights / weights.sum(axis=(1, 2), keepdims=True)
+
+    assigned, rate = expected(mean_posterior(assigned), rate)
+    weights = mean_posterior(assigned).reshape(n_knots, -1)
+    return vague._replace(knots=knots.log_mean, weights=weights, outlier_rate=rate)
 
 
 def _moments(assigned: Floats, log_alpha: Floats) -> tuple[Floats, Floats]:

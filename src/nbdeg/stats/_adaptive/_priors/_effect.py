@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._decision import highest_pi1
+from ..._decision import highest_pi1, sureness
 from ..._types import Floats
 from .._constants import (
     LONE_CHANGES,
     PRIOR_PI1,
+    PSEUDO_UNCHANGED,
     SIZE_EXPONENT,
     SMALLEST_CHANGE,
     SUSPECTED_WIDTHS,
@@ -71,14 +72,14 @@ class EffectPrior(NamedTuple):
     def for_claims(self, pvalue: Floats, visibility: Floats) -> tuple["EffectPrior", float]:
         """The prior behind calls, and what its π₁ would be with no limit.
 
-        What was learned is limited by the sure changes. A few lone changes, spread evenly over the sizes, are added
-        after that, because correlated genes imitate many small changes but not one large one.
+        What was learned is limited by the sure changes. If it is sure that something changes, a few lone changes of all
+        sizes are added after that, the smaller more often. Correlated genes imitate many small changes, but not those.
         """
-        weight = visibility @ self.weights
-        limited = min(self.pi1, highest_pi1(pvalue, weight))
-        lone = LONE_CHANGES / (weight.sum() + LONE_CHANGES / PRIOR_PI1)
+        weight, sizes = visibility @ self.weights, np.arange(self.weights.size, 0, -1)
+        limited, n_lone = min(self.pi1, highest_pi1(pvalue, weight)), LONE_CHANGES * sureness(pvalue, weight)
+        lone = n_lone / (weight.sum() + n_lone / PRIOR_PI1)
         pi1, unlimited = (float(lone + (1 - lone) * each) for each in (limited, self.pi1))
-        weights = (lone / self.weights.size + (1 - lone) * limited * self.weights) / pi1
+        weights = (lone * sizes / sizes.sum() + (1 - lone) * limited * self.weights) / pi1
         return EffectPrior(pi1, self.null_weights, weights), unlimited
 
 
@@ -89,6 +90,7 @@ def learn_effect_prior(likelihood: Floats, n_nulls: int, n_changes: int) -> Effe
             "A gene's fit did not converge. The usual cause is a slope or numeric covariate with a few extreme "
             "values: take its logarithm, or leave those samples out."
         )
-    pseudo_counts = np.repeat([(1 / PRIOR_PI1 - 1) / n_nulls, 1 / n_changes], [n_nulls, n_changes])
+    n_unchanged = 1 / PRIOR_PI1 - 1 + PSEUDO_UNCHANGED * len(likelihood)
+    pseudo_counts = np.repeat([n_unchanged / n_nulls, 1 / n_changes], [n_nulls, n_changes])
     null, change = np.split(fit_weights(likelihood, pseudo_counts), [n_nulls])
     return EffectPrior(float(change.sum()), null / null.sum(), change / change.sum())
