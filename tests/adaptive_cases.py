@@ -39,6 +39,13 @@ def average_precision(evidence, changed):
     return (np.cumsum(ranked) / np.arange(1, ranked.size + 1))[ranked].mean()
 
 
+def assert_share(events, low, high):
+    """The share of true `events` lies from `low` to `high`, give or take four binomial standard errors."""
+    n = np.size(events)
+    below, above = (4 * np.sqrt(each * (1 - each) / n) + 2 / n for each in (low, high))
+    assert low - below <= np.mean(events) <= high + above
+
+
 def draw(rng, mean, alpha):
     alpha = alpha.reshape(len(alpha), -1)
     return rng.poisson(rng.gamma(1 / alpha, alpha * mean)).astype(float)

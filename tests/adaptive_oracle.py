@@ -172,7 +172,7 @@ class Model:
             return np.zeros(self.alpha.size)
         means = np.log((totals + 0.5) / np.bincount(self.blocks, self.exposure))[self.blocks]
         seen = np.sum((means - means.mean()) ** 2) / (sizes.size - 1) + counts.size / (counts.sum() + 1)
-        true, df = np.maximum(self.alpha / 3, seen), sizes.size - 2
+        true, df = np.maximum(self.alpha / 3, seen), sizes.size - 1
         return chi2.logpdf(df * seen / true, df) + np.log(seen / true) - chi2.logpdf(df, df)
 
     def weights(self, variance, counting):

@@ -100,6 +100,10 @@ def test_every_kind_of_result_is_drawn(kind):
     with warnings.catch_warnings(action="ignore"):  # of short chains
         adata, options = RESULTS[kind]()
     for name in PARTS:
+        if name == "pvalues" and kind in ("exact", "gibbs"):
+            with pytest.raises(ValueError, match="no p-values"):
+                draw(name, adata)
+            continue
         assert not any("nan" in text.get_text() for text in draw(name, adata, **options)), name
 
 

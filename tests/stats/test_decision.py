@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import false_discovery_control
 
-from nbdeg.stats._decision import decide, highest_pi1
+from nbdeg.stats._decision import decide, highest_pi1, sureness
 
 LOG_BFS = st.lists(st.sampled_from([np.nan, -3.0, 0.0, 50.0]) | st.floats(-800, 800), min_size=1, max_size=20)
 
@@ -38,10 +38,12 @@ def test_a_certain_prior_decides_alone(pi1):
 
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(st.integers(0, 1000), st.integers(0, 200), st.booleans())
-def test_the_highest_pi1_has_twice_the_odds_of_a_sure_change(seed, n_changed, is_weighted):
+def test_the_highest_pi1_has_three_times_the_odds_of_a_sure_change(seed, n_changed, is_weighted):
     rng = np.random.default_rng(seed)
     pvalue = rng.random(1000) ** np.where(np.arange(1000) < n_changed, 12, 1)
     weight = rng.uniform(0.1, 1, 1000) if is_weighted else np.ones(1000)
     sure = 1 + np.count_nonzero(false_discovery_control(np.minimum(pvalue * weight.mean() / weight, 1)) <= 0.1)
     pi1 = highest_pi1(pvalue, weight)
-    assert pi1 / (1 - pi1) == pytest.approx(2 * sure / (weight.sum() - sure))
+    assert pi1 / (1 - pi1) == pytest.approx(3 * sure / (weight.sum() - sure))
+    simes = false_discovery_control(np.minimum(pvalue * weight.mean() / weight, 1)).min()
+    assert sureness(pvalue, weight) == pytest.approx(max(1 - simes / 0.05, 0))

@@ -20,13 +20,13 @@ def experiment(*, drift=0.0, n_up=0, n_types=1):
 
 
 @pytest.mark.parametrize(("options", "is_said"), [({}, True), ({"pi1": 0.3}, False), ({"method": "exact"}, False)])
-def test_the_log_and_the_report_say_when_it_shortens_the_list(caplog, tmp_path, options, is_said):
+def test_the_log_and_the_report_count_the_candidates_if_there_are_more(caplog, tmp_path, options, is_said):
     adata = experiment(drift=0.2)
     with caplog.at_level(logging.INFO, "nbdeg"):
         nbdeg.tl.test(adata, "group", **options)
     nbdeg.io.write_report(adata, tmp_path / "report.html")
-    assert ("shortens the list" in caplog.text) == is_said
-    assert ("shortens the list" in (tmp_path / "report.html").read_text(encoding="utf-8")) == is_said
+    assert ("The wider list has" in caplog.text) == is_said
+    assert ("The wider list has" in (tmp_path / "report.html").read_text(encoding="utf-8")) == is_said
 
 
 def test_nothing_is_said_where_the_sure_changes_support_the_learned_share(caplog):
@@ -34,7 +34,7 @@ def test_nothing_is_said_where_the_sure_changes_support_the_learned_share(caplog
     with caplog.at_level(logging.INFO, "nbdeg"):
         nbdeg.tl.test(adata, "group")
     assert adata.var["nbdeg_significant"].sum() > 80
-    assert "limited" not in caplog.text
+    assert "candidate" not in caplog.text
 
 
 def test_posteriors_qvalues_and_the_curve_use_the_limited_share():
@@ -48,6 +48,43 @@ def test_posteriors_qvalues_and_the_curve_use_the_limited_share():
     np.testing.assert_allclose(nbdeg.get.fdp_curve(adata)["expected_fdp"], expected)
     np.testing.assert_allclose(table["qvalue"], expected.where(table["log_bf"] >= 0, 1))
     assert (table["lfsr"] >= 1 - table["posterior"] - 1e-9).all()
+
+
+def test_candidates_are_the_calls_under_the_learned_share():
+    adata = experiment(drift=0.2, n_up=10)
+    nbdeg.tl.test(adata, "group")
+    free = nbdeg.tl.test(adata, "group", pi1=adata.uns["nbdeg"]["comparisons"]["pi1_learned"].item(), copy=True)
+    assert 0 < adata.var["nbdeg_significant"].sum() < adata.var["nbdeg_candidate"].sum()
+    for level in (0.05, 0.01, 0.3):
+        subset = adata[:, ::3].copy()
+        for each in (adata, free, subset):
+            nbdeg.tl.select(each, fdr=level)
+        np.testing.assert_array_equal(adata.var["nbdeg_candidate"], free.var["nbdeg_significant"])
+        np.testing.assert_array_equal(subset.var["nbdeg_candidate"], adata.var["nbdeg_candidate"][::3])
+
+
+@pytest.mark.parametrize("options", [{}, {"lfc_threshold": 0.2}, {"alternative": "less"}], ids=str)
+def test_candidates_hold_every_call_and_are_derived_where_they_are_not_stored(options):
+    adata = experiment(drift=0.2, n_up=10, n_types=2)
+    nbdeg.tl.test(adata, "group", split_by="type", **options)
+    nbdeg.tl.share(adata)
+    for key in ("nbdeg", "nbdeg_shared"):
+        for choice in ({"fdr": 0.1}, {"top": 900}, {"fdr": 0.05, "across": True}):
+            stored = nbdeg.get.results(nbdeg.tl.select(adata, key=key, copy=True, **choice), key=key)
+            assert stored["candidate"][stored["significant"]].all()
+        stored = nbdeg.get.results(adata, key=key)
+        del adata.varm[f"{key}_candidate"]
+        pd.testing.assert_frame_equal(nbdeg.get.results(adata, key=key), stored)
+
+
+def test_the_volcano_plot_marks_candidates_and_the_histogram_counts_every_gene():
+    adata = experiment(drift=0.2)
+    nbdeg.tl.test(adata, "group")
+    further = (adata.var["nbdeg_candidate"] & ~adata.var["nbdeg_significant"]).sum()
+    labels = [text.get_text() for text in nbdeg.pl.volcano(adata, show=False).get_legend().get_texts()]
+    assert f"Only candidates ({further})" in labels
+    heights = np.reshape([bar.get_height() for bar in nbdeg.pl.pvalues(adata, show=False).patches], (2, -1))
+    np.testing.assert_array_equal(heights.sum(axis=0), np.histogram(adata.var["nbdeg_pvalue"], 20, (0, 1))[0])
 
 
 def test_sharing_is_limited_too(caplog):

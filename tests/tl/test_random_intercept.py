@@ -35,10 +35,6 @@ def test_estimates_agree_with_glmmtmb(tmp_path):
         nbdeg.tl.test(adata, design="~ group + state + (1 | donor)", contrast=term, size_factors=np.ones(donor.size))
         genes, error = adata.var.iloc[:6], expected[2 + index]
         assert (np.abs(genes["nbdeg_log2fc_mle"] - expected[index]) < 0.2 * error).all()
-        # glmmTMB's error is the curvature at the peak. Far from 0 ours also covers the likelihood's heavy tail.
-        is_far = np.abs(expected[index]) > 4 * error
-        np.testing.assert_allclose(
-            np.where(is_far, genes["nbdeg_log2fc_sd"], genes["nbdeg_log2fc_se"]), error, rtol=0.2
-        )
+        np.testing.assert_allclose(genes["nbdeg_log2fc_se"], error, rtol=0.2)
     np.testing.assert_allclose(genes["nbdeg_subject_variance"], expected[4], rtol=0.4)
-    np.testing.assert_allclose(genes["nbdeg_alpha"], expected[5], rtol=0.3)
+    np.testing.assert_allclose(genes["nbdeg_alpha"], expected[5], rtol=0.3, atol=0.01)  # ours is shrunken

@@ -99,10 +99,11 @@ def test_skipped_types_and_untested_genes():
     assert nbdeg.get.results(adata, key="nbdeg_shared")["split"].unique().tolist() == ["t0", "t1", "t3"]
 
 
-def test_groups_with_one_control(three_groups):
+def test_groups_with_one_control():
+    three_groups = nbdeg.datasets.simulate(n_genes=1500, n_groups=3, n_per_group=3, pi1=0.2)
     nbdeg.tl.test(three_groups, "group")
     nbdeg.tl.share(three_groups)
-    assert three_groups.uns["nbdeg_shared"]["sharing"]["noise_correlation"][0, 1] > 0.15
+    assert three_groups.uns["nbdeg_shared"]["sharing"]["noise_correlation"][0, 1] > 0.3
     with pytest.raises(ValueError, match="no test of any difference"):
         nbdeg.get.results(three_groups, key="nbdeg_shared", any_difference=True)
 

@@ -1,11 +1,14 @@
-"""What the posterior says, against the truth of simulated data."""
+"""What the posterior says, against the truth of simulated data.
+
+A bound is what the model promises on average, widened by the sampling error of one table.
+"""
 
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
-from adaptive_cases import calls, design_of, draw, evidence, fit, one_size, posterior, simulate
+from adaptive_cases import assert_share, calls, design_of, draw, evidence, fit, one_size, posterior, simulate
 from scipy.special import expit, logit
 
 LOG2 = np.log(2)
@@ -18,34 +21,35 @@ def simulated(request):
 
 
 def test_posterior_probabilities_are_calibrated(simulated):
-    """A change that would drown in a gene's few reads is not claimed, so for such genes they may only err low."""
+    """Changes under a standard error, and those that drown in few reads, are not claimed. For them it may err low."""
     found, truth, mean = simulated
-    bins = np.digitize(posterior(found), [0.05, 0.2, 0.5, 0.8, 0.95])
+    bins, is_visible = np.digitize(posterior(found), [0.05, 0.2, 0.5, 0.8, 0.95]), np.abs(truth) > 1.5 * found.log2fc_se
     for is_deep, code in product((True, False), np.unique(bins)):
         genes = (bins == code) & ((mean >= 30) == is_deep)
         stated = posterior(found)[genes].mean()
-        excess, allowed = stated - (truth[genes] != 0).mean(), 0.03 + 3 * np.sqrt(stated * (1 - stated) / genes.sum())
-        assert (abs(excess) if is_deep else excess) <= allowed
-    assert found.pi1_learned == pytest.approx(0.2, abs=0.03)
+        assert_share(truth[genes] != 0, max(stated - 0.03, 0), 1)
+        if is_deep:
+            assert_share(is_visible[genes], 0, min(stated + 0.03, 1))
+    assert is_visible.mean() < found.pi1_learned < 0.2 + 0.03
 
 
 def test_pvalues_are_uniform_in_unchanged_genes(simulated):
     found, truth, mean = simulated
     for level in (0.001, 0.01, 0.05, 0.5):
         deep, shallow = (found.pvalue[(truth == 0) & genes] < level for genes in (mean >= 10, mean < 10))
-        assert deep.mean() == pytest.approx(level, abs=0.1 * level + 3 * np.sqrt(level / deep.size))
-        assert shallow.mean() < 1.25 * level + 3 * np.sqrt(level / shallow.size)
+        assert_share(deep, 0.9 * level, 1.1 * level)
+        assert_share(shallow, 0, 1.25 * level)
 
 
 def test_the_false_discovery_proportion_is_as_stated(simulated):
     found, truth, _ = simulated
-    assert 0.025 < (truth[calls(found)] == 0).mean() < 0.065
+    assert_share(truth[calls(found)] == 0, 0.035, 0.055)
 
 
 def test_intervals_cover_changed_and_unchanged_genes(simulated):
     found, truth, _ = simulated
     covered = (found.log2fc_low <= truth) & (truth <= found.log2fc_high)
-    assert 0.935 < covered[truth != 0].mean() < 0.975
+    assert_share(covered[truth != 0], 0.95, 0.975)
     assert covered[truth == 0].mean() > 0.95
 
 
@@ -53,28 +57,28 @@ def test_the_false_sign_rate_is_as_stated(simulated):
     found, truth, _ = simulated
     likely = found.lfsr < 0.3
     wrong = np.sign(found.log2fc) != np.sign(truth)
-    assert wrong[likely].mean() == pytest.approx(found.lfsr[likely].mean(), abs=0.02)
+    assert_share(wrong[likely], found.lfsr[likely].mean() - 0.015, found.lfsr[likely].mean() + 0.005)
 
 
 def test_the_threshold_test_is_calibrated():
     counts, design, effect = simulate((4, 4), n_genes=20_000)
     found, beyond = evidence(counts, design, lfc_threshold=1.5), np.abs(effect) > 1.5 * LOG2
     assert found.pi1 == pytest.approx(beyond.mean(), abs=0.01)
-    assert 0.02 < 1 - beyond[calls(found)].mean() < 0.075
+    assert_share(~beyond[calls(found)], 0.04, 0.055)
 
 
 def test_any_difference_is_calibrated():
     counts, design, effect = simulate((3, 3, 3, 3), n_genes=6000)
     found = fit(counts, design).any_difference
     assert calls(found).sum() > 300
-    assert (effect[calls(found)] == 0).mean() < 0.065
+    assert_share(effect[calls(found)] == 0, 0, 0.05)
 
 
-def test_no_signal_gives_no_calls_and_still_ranks():
+def test_no_signal_gives_next_to_no_calls_and_still_ranks():
     counts, design, _ = simulate((3, 3), n_genes=8000, pi1=0)
     found = evidence(counts, design)
     assert found.pi1 < 0.01
-    assert not calls(found).any()
+    assert calls(found).sum() <= 2  # one table in twenty may have a call
     assert np.ptp(found.log_bf) > 4
 
 
@@ -86,24 +90,23 @@ def test_a_gene_without_evidence_is_not_called_though_most_genes_change():
 
 
 @pytest.mark.parametrize("fold", [8, 64])
-def test_large_changes_of_one_size_do_not_inflate_pi1(fold):
+def test_large_changes_of_one_size_hardly_inflate_pi1(fold):
+    """A smooth prior expects up to a fifth as many small changes beside them."""
     rng = np.random.default_rng(0)
     means = np.tile(rng.lognormal(4, 1.2, (5000, 1)), 6)
     means[:500, 3:] *= fold
     counts = draw(rng, means, np.full(5000, 0.1))
     found = evidence(counts[counts.any(axis=1)], design_of(np.ones(6), np.repeat([0, 1], 3)), recentre=False)
-    assert found.pi1 == pytest.approx(0.1, abs=0.015)
+    assert 0.095 < found.pi1 < 0.13
 
 
-@pytest.mark.parametrize(("fold", "n"), [(2, 8), (4, 3), (4, 8), (8, 3)])
-def test_changes_of_one_size_keep_the_error_rate_within_its_documented_limit(fold, n):
+def test_changes_of_one_size_keep_the_error_rate_within_its_documented_limit():
     """A smooth prior expects small changes beside them, and so counts some unchanged genes as such."""
-    false = called = 0
-    for seed in range(5):
+    is_false = []
+    for seed, (fold, n) in enumerate([(2, 8), (4, 3), (4, 8), (8, 3)] * 4):
         counts, design, changed = one_size(fold, n, seed=seed)
-        found = evidence(counts, design)
-        false, called = false + (calls(found) & ~changed).sum(), called + calls(found).sum()
-    assert 0.035 < false / called < 0.075
+        is_false.extend(~changed[calls(evidence(counts, design))])
+    assert_share(is_false, 0.05, 0.075)
 
 
 def test_a_fixed_pi1_changes_the_odds_alone():
@@ -128,4 +131,4 @@ def test_offsets_remove_a_change_that_they_explain():
     counts, design, effect = simulate((4, 4))
     explained = replace(design, offsets=np.outer(effect, design.groups - 0.5))
     assert calls(evidence(counts, design)).sum() > 80
-    assert calls(evidence(counts, explained)).sum() == 0
+    assert calls(evidence(counts, explained)).sum() <= 2

@@ -48,7 +48,8 @@ def test_parts_of_one_library_are_told_from_replicates_at_any_depth(log_mean):
     parts = rng.poisson(np.repeat(rng.gamma(50, np.tile(mean, 2) / 50), 3, axis=1) * depth).astype(float)
     assert [(one, other // 3) for one, other in technical_replicates(parts, None)] == [(at, at // 3) for at in range(6)]
     assert not technical_replicates(parts, np.arange(6) // 3)  # a random intercept allows for them
-    assert not technical_replicates(rng.poisson(rng.gamma(100, np.tile(mean, 6) / 100) * depth).astype(float), None)
+    # The rule draws its line at an α of 0.01, so these are on the safe side of it.
+    assert not technical_replicates(rng.poisson(rng.gamma(50, np.tile(mean, 6) / 50) * depth).astype(float), None)
 
 
 @pytest.mark.parametrize(("clean", "tainted", "n_background"), [(0, 8, 5000), (0.5, 5, 20_000), (3, 20, 6000)])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from adaptive_cases import calls, design_of, draw, evidence, fit, posterior, simulate
-from scipy.stats import f, norm, t
+from scipy.stats import f, t
 
 from nbdeg.stats._adaptive._likelihood._deviance import DEVIANCE_OFFSET
 from nbdeg.stats._adaptive._pvalues import Estimates, joint_pvalue
@@ -92,11 +92,10 @@ def test_pvalues_hold_their_level_at_the_threshold(alternative, sign):
 def test_with_a_conjugate_prior_they_are_those_of_the_t_and_the_f_test(df):
     statistic, none, point = np.array([0.5, 2.0, 4.0]), np.empty(0), np.ones(1)
     precision = np.random.default_rng(0).gamma(df / 2, 2 / df, 400_000)
-    logs = np.log(np.outer(3 * statistic, precision) + DEVIANCE_OFFSET)
-    moments = np.column_stack([logs.mean(axis=1), (logs**2).mean(axis=1)])
+    deviance = np.outer(3 * statistic + DEVIANCE_OFFSET, precision)
+    moments = np.column_stack([deviance.mean(axis=1), np.log(np.exp(-deviance / 2).mean(axis=1))])
     np.testing.assert_allclose(joint_pvalue(moments, 3, none, point), f.sf(statistic, 3, df), rtol=0.05)
 
-    estimates = Estimates(statistic, np.ones(3), np.full(3, df), np.zeros(3, bool))
+    estimates = Estimates(statistic, np.ones(3), np.full(3, df), np.zeros(3, bool), np.ones(3))
     pvalue = estimates.pvalue(none, point, 0, "two-sided")
     np.testing.assert_allclose(pvalue, 2 * t.sf(statistic, df), rtol=0.4 / df + 0.02)
-    np.testing.assert_allclose(pvalue, 2 * norm.sf(statistic / estimates.error))

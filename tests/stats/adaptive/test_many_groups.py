@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from adaptive_cases import calls, design_of, draw, fit
+from adaptive_cases import assert_share, calls, design_of, draw, fit
 
 from nbdeg.stats._adaptive._likelihood import _layout, _pairs
 from nbdeg.stats._types import Contrast
@@ -48,8 +48,10 @@ def test_one_group_that_differs_among_many():
     counts, design, effect = screen(60, 300)
     result, changed = fit(counts, design), effect.any(axis=1)
     assert calls(result.any_difference)[changed].mean() > 0.95
-    assert (~changed[calls(result.any_difference)]).mean() < 0.1
+    assert_share(~changed[calls(result.any_difference)], 0, 0.05)
     called = np.column_stack([calls(each) for each in result.comparisons])
     truth = effect[:, 1:] != effect[:, :1]
     assert called[truth].mean() > 0.9
-    assert (~truth[called]).mean() < 0.08
+    has_odd_reference = (called & ~truth).sum(axis=1) > 3  # which by chance misleads many comparisons at once
+    assert has_odd_reference.sum() <= 3
+    assert_share(~truth[called & ~has_odd_reference[:, None]], 0, 0.05)

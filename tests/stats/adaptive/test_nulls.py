@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from adaptive_cases import calls, design_of, evidence, simulate
+from adaptive_cases import assert_share, calls, design_of, evidence, simulate
 
 from nbdeg.stats import size_factors
 
@@ -23,8 +23,8 @@ def test_a_suspected_batch_that_follows_the_groups():
     counts, design, effect = simulate((3, 3), n_genes=6000, pi1=0.1, batch=np.repeat([0, 0.25], 3), log_mean=6)
     suspected, default = evidence(counts, design, hidden_batch=True), evidence(counts, design)
     assert false_share(default, effect) > 0.3
-    assert false_share(suspected, effect) < 0.1
-    assert calls(suspected).sum() > 100
+    assert_share(effect[calls(suspected)] == 0, 0, 0.05)
+    assert calls(suspected).sum() > 50  # about 100, with a standard deviation of 12
 
 
 @pytest.mark.parametrize("sizes", [(8, 8), (60, 60), (8, 8, 8)], ids=str)
@@ -33,7 +33,7 @@ def test_one_sided_changes_do_not_drag_the_other_genes(sizes):
     design = replace(design, size_factors=size_factors(counts.T))
     centred, plain = evidence(counts, design), evidence(counts, design, recentre=False)
     assert false_share(plain, effect) > 0.12
-    assert false_share(centred, effect) < 0.06
+    assert_share(effect[calls(centred)] == 0, 0, 0.05)
     assert centre(centred, sizes[0]) < -0.1
 
 
@@ -42,7 +42,7 @@ def test_a_shallow_group_does_not_move_the_centre():
     depth = np.where(design.groups == 1, 0.15, 1)
     counts = np.random.default_rng(0).binomial(counts.astype(int), depth)
     found = evidence(counts[counts.any(axis=1)], replace(design, size_factors=design.size_factors * depth))
-    assert abs(centre(found)) < 0.02
+    assert abs(centre(found)) < 0.05  # a correction, if chance leads to one, is of about 0.025
 
 
 @pytest.mark.parametrize("mean", [2, 3, 5, 8])

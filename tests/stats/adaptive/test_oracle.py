@@ -22,6 +22,10 @@ def compare(counts, design, n_genes, *, x=None, n_effects=61, **terms):
 
     width, clear = exact["high"] - exact["low"], exact["p_null"] < 1e-4
     assert (np.abs(found.log2fc[genes] - exact["log2fc"]) <= 0.03 * width).all()
+    peaked = exact["se"].notna() & (width < 8)
+    short = 1 - (found.log2fc_se[genes] / exact["se"])[peaked]  # the nodes leave out the far ends of heavy tails
+    assert short.between(-0.02, 0.25).all()
+    assert short.median() < 0.1
     assert np.abs(found.lfsr[genes] - exact["lfsr"]).max() < 0.02
     # Where a group is silent, the interval's far end is the prior's tail, which the nodes cut a little short.
     tolerance = np.where(width < 8, 0.02, 0.15) * width
@@ -81,6 +85,17 @@ def test_pairs():
     counts[:5, pairs == 1] = 0
     counts[:5, 0] += 1
     compare(np.vstack([hard_genes(design), counts]), adjusted(design, factors=(pairs,)), 25, blocks=pairs)
+
+
+def test_a_gene_that_is_switched_on_in_pairs_of_like_totals():
+    counts, design, _ = simulate((5, 5))
+    pairs, switched = np.arange(10) % 5, np.array([1, 0, 3, 2, 0, 310, 280, 350, 240, 300]) * design.size_factors
+    compare(np.vstack([switched.round(), counts]), adjusted(design, factors=(pairs,)), 4, blocks=pairs)
+
+
+def test_a_lone_knockout():
+    counts, design, _ = simulate((2, 2), n_genes=5000, pi1=0)
+    compare(np.vstack([[190, 220, 0, 0], counts]), design, 4)
 
 
 def test_a_numeric_covariate():

@@ -28,7 +28,7 @@ def random_case(seed, n):
     error = rng.uniform(0.15, 1, (5, n))
     estimate = error * rng.normal(size=(5, n)) + rng.normal(size=(5, 1)) * (rng.random((5, n)) < 0.6)
     estimate[0, 0] = estimate[1, 1:] = np.nan
-    return Estimates.of(estimate, error, rng.random((5, n))), Model(noise, patterns, 0.8, weights)
+    return Estimates.of(estimate, error, error, rng.random((5, n))), Model(noise, patterns, 0.8, weights)
 
 
 def covariances(factors):
@@ -130,7 +130,7 @@ def test_extreme_genes_stay_finite_and_in_order(n):
     )
     for error in (1e-3, 0.05, 1e3):
         found = posterior(
-            Estimates.of(estimate, np.full(estimate.shape, error), np.ones(estimate.shape)), model, Runner(1)
+            Estimates.of(estimate, *np.full((2, *estimate.shape), error), np.ones(estimate.shape)), model, Runner(1)
         )
         assert all(np.isfinite(values).all() for values in found)
         odds = found.log_odds("two-sided", 0)

@@ -224,14 +224,14 @@ def _between_blocks(table: Table, layout: Layout, row: int) -> float:
 
 @inlined
 def _against_ceiling(gene: Gene, alpha: Lanes) -> Lanes:
-    """What the totals of B blocks say of α: -(B - 2)/2 (log r + 1/r - 1), where r is α over the ceiling, or 1 below it.
+    """What the totals of B blocks say of α: -(B - 1)/2 (log r + 1/r - 1), where r is α over the ceiling, or 1 below it.
 
     That is the χ² likelihood of a variance between blocks, profiled over all values that α allows. Free intercepts
     would discard it, and a gene that is switched on in every pair could then pass for an unchanged one of enormous α.
-    One degree of freedom is given up, since two blocks often agree by chance.
+    It takes three blocks, since two often agree by chance.
     """
     excess = maximum(alpha * (1 / gene.ceiling), 1.0)
-    return -0.5 * (gene.samples.block_total.size - 2) * (log(excess) + 1 / excess - 1)
+    return -0.5 * (gene.samples.block_total.size - 1) * (log(excess) + 1 / excess - 1)
 
 
 @inlined
@@ -312,15 +312,16 @@ def _goes_on(prior: DispersionPrior, gene: Gene, end: int, inner: int) -> bool:
 def _may_matter(prior: DispersionPrior, gene: Gene, hypothesis: Hypothesis, end: int, inner: int) -> bool:
     """Whether a node past one `end` of a vector may matter.
 
-    So may any higher α while the likelihood rises, and the prior's mode beyond a dip of the prior.
+    So may any higher α while the likelihood rises, the prior's mode beyond a dip, and the tail beside a spike.
     """
     slope = hypothesis.log_likelihood[end] - hypothesis.log_likelihood[inner]
     if end > inner and slope > 0.1:
         return True
     knot, floor = gene.knot + (gene.share > 0.5), hypothesis.peak - gene.fall
     to_mode = gene.modes[knot] % prior.row_length - end % prior.row_length
-    if to_mode * (end - inner) > 0:
-        return hypothesis.log_likelihood[end] + slope + math.log(prior.weights[knot, end + to_mode]) > floor
+    node = end + (to_mode if to_mode * (end - inner) > 0 else end - inner)
+    if hypothesis.log_likelihood[end] + slope + math.log(prior.weights[knot, node]) > floor:
+        return True
     return 2 * hypothesis.log_posterior[end] - hypothesis.log_posterior[inner] > floor
 
 

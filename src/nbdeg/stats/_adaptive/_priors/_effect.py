@@ -72,10 +72,12 @@ class EffectPrior(NamedTuple):
     def for_claims(self, pvalue: Floats, visibility: Floats) -> tuple["EffectPrior", float]:
         """The prior behind calls, and what its π₁ would be with no limit.
 
-        What was learned is limited by the sure changes. If it is sure that something changes, a few lone changes of all
-        sizes are added after that, the smaller more often. Correlated genes imitate many small changes, but not those.
+        What was learned is limited by the sure changes. If it is sure that something changes, a few lone changes are
+        added after that. They fill the upper half of the ladder, which correlated genes do not imitate, and thin out
+        towards its top.
         """
         weight, sizes = visibility @ self.weights, np.arange(self.weights.size, 0, -1)
+        sizes[: sizes.size // 2] = 0
         limited, n_lone = min(self.pi1, highest_pi1(pvalue, weight)), LONE_CHANGES * sureness(pvalue, weight)
         lone = n_lone / (weight.sum() + n_lone / PRIOR_PI1)
         pi1, unlimited = (float(lone + (1 - lone) * each) for each in (limited, self.pi1))
