@@ -28,7 +28,7 @@ from benchmarks.studies import Study, read_study, sources
 
 LEVEL, FLOOD, WELL_MEASURED = 0.05, 10, 10
 DRAWS = {"null": 4, "planted": 8, "real": 4}
-PEERS = ["DESeq2", "edgeR_QL", "edgeR_LRT", "voom"]
+PEERS = ["edgeR_QL", "DESeq2", "edgeR_LRT", "voom"]
 COLUMNS = {
     "fdp": ("False calls", "{:.3f}"),
     "flood": ("Floods", "{:.2f}"),
@@ -36,6 +36,7 @@ COLUMNS = {
     "power": ("Power", "{:.2f}"),
     "ap": ("Average precision", "{:.3f}"),
     "confirmed": ("Confirmed calls", "{:.0f}"),
+    "typical": ("In the typical study, over the first peer's", "{:.2f}"),
     "error": ("Error of log2FC", "{:.2f}"),
 }
 Draw = tuple[str, peers.Case, NDArray | left_out.Verdict]
@@ -52,8 +53,8 @@ def draws(name: str, study: Study, scenario: planted.Scenario, n_genes: int, kin
             yield kind, *planted.draw(chosen, pool, min(pool.shape[1] // 2, 6) if turn % 2 else 3, n_genes, rng)
 
 
-def run_nbdeg(case: peers.Case, **options: Any) -> tuple[peers.Result, NDArray]:
-    """The result, and the p-values."""
+def run_nbdeg(case: peers.Case, *, candidates: bool = False, **options: Any) -> tuple[peers.Result, NDArray]:
+    """The result, and the p-values. With `candidates`, the wider list counts as called."""
     adata = anndata.AnnData(case.counts.T, obs=case.samples.astype(str).rename(index=str))
     covariates = None if case.block is None else ["block"]
     with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -61,6 +62,7 @@ def run_nbdeg(case: peers.Case, **options: Any) -> tuple[peers.Result, NDArray]:
     log_bf, qvalue, log2fc, pvalue = (
         adata.var[[f"nbdeg_{x}" for x in ("log_bf", "qvalue", "log2fc", "pvalue")]].to_numpy().T
     )
+    qvalue = np.where(adata.var["nbdeg_candidate"], 0.0, 1.0) if candidates else qvalue
     return peers.Result(np.nan_to_num(log_bf, nan=-np.inf), qvalue, np.nan, log2fc), pvalue
 
 
@@ -116,6 +118,7 @@ def main() -> None:
         case = draw[1]
         results = {
             "nbdeg": run_nbdeg(case),
+            "nbdeg, candidates": run_nbdeg(case, candidates=True),
             "nbdeg, uncorrected size factors": run_nbdeg(case, size_factors=nbdeg.stats.size_factors(case.counts.T)),
             "nbdeg, hidden_batch": run_nbdeg(case, hidden_batch=True),
         }
@@ -125,7 +128,12 @@ def main() -> None:
     if arguments.each:
         print_table(by_study)
         print()
-    print_table(by_study.groupby("method", sort=False).mean())
+    means = by_study.groupby("method", sort=False).mean()
+    if "confirmed" in means and arguments.peers:
+        # The mean is ruled by the studies with thousands of calls. A few calls are added, since some studies have none.
+        logs = np.log(by_study["confirmed"].unstack() + 5)
+        means["typical"] = np.exp(logs.sub(logs[arguments.peers[0]], axis=0).mean())
+    print_table(means)
 
 
 if __name__ == "__main__":

@@ -69,7 +69,8 @@ def test_a_few_reads_are_no_large_change_though_many_genes_change_much():
     adata = study(means)
     adata.X[:, -1] = 0, 0, 0, 0, 2, 0, 4, 1
     nbdeg.tl.test(adata, "group")
-    assert 0 < adata.var["nbdeg_log2fc"].iloc[-1] < 2.5
+    assert 0 < adata.var["nbdeg_log2fc"].iloc[-1] < 0.8 * adata.var["nbdeg_log2fc_mle"].iloc[-1]
+    assert adata.var["nbdeg_log2fc"].abs().rank(ascending=False).iloc[-1] > 200
 
 
 @pytest.mark.parametrize(

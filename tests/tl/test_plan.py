@@ -44,7 +44,9 @@ def test_a_paired_pilot_plans_a_study_with_or_without_pairs(pilot):
     paired, unpaired = (nbdeg.tl.plan(adata, **pilot, n_per_group=6, paired=each).iloc[0] for each in (None, False))
     assert (paired["paired"], unpaired["paired"]) == (True, False)
     assert paired["power"] == pytest.approx(achieved(6, "pair", donor_sd=0.3), abs=0.06)
-    assert unpaired["power_low"] < achieved(6, donor_sd=0.3, in_pairs=False) < unpaired["power_high"] < 0.5
+    fresh = achieved(6, donor_sd=0.3, in_pairs=False)  # on the steepest part of the curve, where pilots differ by 0.03
+    assert unpaired["power_low"] < fresh < unpaired["power_high"]
+    assert unpaired["power"] == pytest.approx(fresh, abs=0.1)
     assert paired["power"] > unpaired["power"] + 0.15
 
 

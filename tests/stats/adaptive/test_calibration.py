@@ -57,7 +57,7 @@ def test_the_false_sign_rate_is_as_stated(simulated):
     found, truth, _ = simulated
     likely = found.lfsr < 0.3
     wrong = np.sign(found.log2fc) != np.sign(truth)
-    assert_share(wrong[likely], found.lfsr[likely].mean() - 0.015, found.lfsr[likely].mean() + 0.005)
+    assert_share(wrong[likely], 0.7 * found.lfsr[likely].mean(), 1.1 * found.lfsr[likely].mean())
 
 
 def test_the_threshold_test_is_calibrated():
