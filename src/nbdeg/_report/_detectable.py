@@ -12,7 +12,7 @@ from ..stats._types import Floats
 _CHANCE = 0.8
 _FEWEST_GENES, _MOST_BINS = 100, 12
 _CHANGES = np.geomspace(0.02, 6, 150)  # in log2
-_LONE_CALL = 0.1  # a gene that no other call supports needs a p-value of about this times Bonferroni's level
+_LONE_CALL = 0.4  # a gene that no other call supports needs a p-value of about this times Bonferroni's level
 
 
 def detectable(comparison: Comparison) -> dict[str, Any]:
