@@ -22,13 +22,9 @@ def candidates(
     """If genes were removed after the test, `eligible` has the posterior of every gene that a list could hold."""
     if not pi1_learned > pi1:
         return genes[schema.SIGNIFICANT].astype(bool)
-    posterior, may_be_listed = (
-        without_limit(genes[schema.POSTERIOR], unchanged, pi1, pi1_learned),
-        genes[schema.LOG_BF] >= 0,
-    )
-    held = posterior[may_be_listed]
-    if eligible is not None:
-        held = without_limit(eligible, 1 - eligible, pi1, pi1_learned)
+    posterior = without_limit(genes[schema.POSTERIOR], unchanged, pi1, pi1_learned)
+    may_be_listed = genes[schema.LOG_BF] >= 0
+    held = posterior[may_be_listed] if eligible is None else without_limit(eligible, 1 - eligible, pi1, pi1_learned)
     return genes[schema.SIGNIFICANT] | (may_be_listed & (posterior >= least_posterior(held, fdr)))
 
 

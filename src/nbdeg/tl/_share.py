@@ -40,7 +40,7 @@ def share(
     It learns from all genes how changes are shared between the comparisons, and how their noise is correlated, as it
     is when they have the same donors or one control group. Each gene then gets a new posterior and fold change in
     each comparison. As in :func:`test`, the share of changed genes is limited to what the sure changes support.
-    A gene that one comparison is sure of stays called there. If sharing makes fewer calls in all, it warns.
+    The others cannot undo overwhelming evidence in one comparison. If sharing makes fewer calls in all, it warns.
     The counts are not read again. A run's `lfc_threshold`, `alternative` and `hidden_batch` still hold; a `pi1` that
     it fixed does not. Equivalence must be shown by a comparison's own counts, so there only fold changes are shared.
 

@@ -37,7 +37,7 @@ def test_accuracy_on_uneven_responses():
 def test_a_gene_switched_on_to_uneven_levels(noisy):
     counts, design, _ = experiment((3, 3), share=0)
     counts[:2] = [0, 0, 0, 300, 900, 2500], noisy
-    assert posterior(evidence(counts, design))[0] > 0.7  # over 0.99, unless the other gene passes for one of huge α
+    assert posterior(evidence(counts, design))[0] > 0.9
 
 
 @pytest.mark.parametrize(("sizes", "noise"), [((24, 4), (1, 5)), ((4, 24), (1, 5)), ((5, 5), (1, 5))], ids=str)

@@ -39,7 +39,7 @@ SIZE_EXPONENT = 0.75
 """The smallest changes grow as the gene's standard error to this power: nearly in proportion to its noise."""
 VISIBILITY_EXPONENT = 3
 """How fast a size loses its weight as the noise of counting hides it. Lower ones rank real changes worse."""
-LONE_CHANGES = 4.0
+LONE_CHANGES = 3.0
 """Where any gene surely changes, this many large changes are expected. So a knockout is believed though it is alone."""
 PRIOR_PI1 = 0.1
 """The share of changed genes before any gene is seen. It is worth ten genes, one of them changed."""

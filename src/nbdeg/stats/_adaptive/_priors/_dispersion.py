@@ -90,7 +90,9 @@ def _maximise(genes: Profiles, vague: DispersionPrior) -> DispersionPrior:
         assigned, rate = expected(log_normal, rate)
 
     def mean_posterior(assigned: Floats) -> Floats:
-        weights = assigned + PSEUDO_GENES / n_knots * log_normal
+        """An α that hardly any gene has is discounted, or one wild gene would explain away the changes of others."""
+        seen = assigned - vague_gene / n_knots
+        weights = assigned - seen / (1 + seen.sum(axis=0)) + PSEUDO_GENES / n_knots * log_normal
         return weights / weights.sum(axis=(1, 2), keepdims=True)
 
     assigned, rate = expected(mean_posterior(assigned), rate)
