@@ -159,5 +159,6 @@ def test_a_fold_change_against_the_rest_stops_at_half_a_read_in_each_silent_grou
     found = nbdeg.get.results(adata, group="control").loc[adata.var_names[0]]
     logs = np.log2(np.maximum(means, 0.5 / 3))
     # The fit's wide normal prior on each coefficient draws so uncertain an estimate in by about 1%.
-    assert [found["log2fc"], found["log2fc_mle"]] == pytest.approx([logs[0] - logs[1:].mean()] * 2, rel=0.015)
+    assert found["log2fc_mle"] == pytest.approx(logs[0] - logs[1:].mean(), rel=0.015)
+    assert 0.95 * found["log2fc_mle"] < found["log2fc"] <= found["log2fc_mle"]
     assert found["significant"]

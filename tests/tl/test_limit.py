@@ -3,6 +3,7 @@
 import logging
 
 import anndata
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -85,6 +86,7 @@ def test_the_volcano_plot_marks_candidates_and_the_histogram_counts_every_gene()
     assert f"Only candidates ({further})" in labels
     heights = np.reshape([bar.get_height() for bar in nbdeg.pl.pvalues(adata, show=False).patches], (2, -1))
     np.testing.assert_array_equal(heights.sum(axis=0), np.histogram(adata.var["nbdeg_pvalue"], 20, (0, 1))[0])
+    plt.close("all")
 
 
 def test_sharing_is_limited_too(caplog):

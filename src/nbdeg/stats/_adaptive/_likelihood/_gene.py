@@ -27,7 +27,7 @@ from ..._kernels._lanes import (
 )
 from ..._kernels._special import exp, log, log_gamma, log_gamma_large
 from ..._types import Bools, Floats, Ints
-from .._constants import MOST_ALPHA_OVER_BLOCKS
+from .._constants import MOST_ALPHA_OVER_BLOCKS, UNEVENNESS, WIDEST_EFFECT
 from ._laplace import Regression, Samples, log_integral, new_regression, start, start_from
 from ._layout import Layout
 
@@ -304,8 +304,16 @@ def profile(table: Table, layout: Layout, prior: DispersionPrior, gene: Gene) ->
 @inlined
 def _goes_on(prior: DispersionPrior, gene: Gene, end: int, inner: int) -> bool:
     return _may_matter(prior, gene, gene.free, end, inner) or (
-        gene.has_null and _may_matter(prior, gene, gene.null, end, inner)
+        gene.has_null and (_may_matter(prior, gene, gene.null, end, inner) or (end > inner and _is_uneven(gene, end)))
     )
+
+
+@compiled
+def _is_uneven(gene: Gene, node: int) -> bool:
+    """Whether an uneven change may take α past this node, as it can where few reads leave β wide open."""
+    free = gene.free
+    square = minimum(4 / free.effect_precision[node], WIDEST_EFFECT * WIDEST_EFFECT)
+    return gene.alpha[node] < 2 * UNEVENNESS * square and free.log_likelihood[node] > free.peak - gene.fall
 
 
 @compiled
