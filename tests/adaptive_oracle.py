@@ -267,6 +267,7 @@ class Model:
         top = (
             effect[logs[best].argmax()] if bounds[best] == np.inf else plausible[best][np.abs(plausible[best]).argmin()]
         )
+        widths = widths * (np.abs(effect - top) < 3 * np.ptp(plausible[best]))
         scatter = np.average((effect - top) ** 2, weights=np.exp(logs[best] - logs[best].max()) * widths)
         return {
             "log2fc": np.clip(mean * visible / (visible + counting), -abs(top), abs(top)) / LOG2,

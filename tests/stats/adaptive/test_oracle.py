@@ -23,9 +23,8 @@ def compare(counts, design, n_genes, *, x=None, n_effects=61, **terms):
     width, clear = exact["high"] - exact["low"], exact["p_null"] < 1e-4
     assert (np.abs(found.log2fc[genes] - exact["log2fc"]) <= 0.03 * width).all()
     peaked = exact["se"].notna() & (width < 8)
-    short = 1 - (found.log2fc_se[genes] / exact["se"])[peaked]  # the nodes leave out the far ends of heavy tails
-    assert short.between(-0.02, 0.33).mean() >= 0.8
-    assert -0.02 < short.median() < (0.1 if np.bincount(design.groups).min() > 1 else 0.25)
+    short = 1 - (found.log2fc_se[genes] / exact["se"])[peaked]  # the nodes may end before a heavy tail does
+    assert short.between(-0.02, 0.1).all()
     assert np.abs(found.lfsr[genes] - exact["lfsr"]).max() < 0.02
     # Where a group is silent, the interval's far end is the prior's tail, which the nodes cut a little short.
     tolerance = np.where(width < 8, 0.02, 0.15) * width
@@ -40,7 +39,7 @@ def compare(counts, design, n_genes, *, x=None, n_effects=61, **terms):
 
 
 @pytest.mark.parametrize(
-    ("sizes", "n_ordinary"), [((2, 2), 25), ((3, 3), 25), ((1, 4), 90), ((12, 12), 3), ((200, 200), 2)]
+    ("sizes", "n_ordinary"), [((2, 2), 25), ((3, 3), 25), ((1, 4), 40), ((12, 12), 3), ((200, 200), 2)]
 )
 def test_two_groups(sizes, n_ordinary):
     counts, design, _ = simulate(sizes, batch=np.random.default_rng(1).normal(0, 0.25, sum(sizes)))

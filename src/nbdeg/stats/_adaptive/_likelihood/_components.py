@@ -15,6 +15,7 @@ from ._curves import Curves
 from ._interpolation import N_FINE, N_PARTS, FineCurve, new_fine_curve, refine
 
 _STEPS_IN_NARROWEST = 1.2  # the sum over nodes integrates a component of this size to within 0.2%
+_WIDTHS_IN_ERROR = 3.0  # six standard errors of a normal curve; a low shoulder beyond would rule the mean square
 
 
 class Components(NamedTuple):
@@ -129,8 +130,10 @@ def _best_estimate(fine: FineCurve, peak: float) -> tuple[float, bool, float]:
     share = minimum(maximum(left / maximum(left - right, 1e-300), 0.0), 1.0)
     top, sums, squares = 0.5 * (x[i - 1] + x[i] + (x[i + 1] - x[i - 1]) * share), spread(0.0), spread(0.0)
     for part in range(N_PARTS):
-        distance = load(x, part) - top
-        sums, squares = sums + load(fine.mass, part), squares + load(fine.mass, part) * distance * distance
+        distance = abs(load(x, part) - top)
+        inside = 0.5 + (_WIDTHS_IN_ERROR * (high - low) - distance) / load(fine.width, part)
+        mass = load(fine.mass, part) * minimum(maximum(inside, 0.0), 1.0)
+        sums, squares = sums + mass, squares + mass * distance * distance
     return top, False, math.sqrt(total(squares) / total(sums))
 
 

@@ -39,6 +39,7 @@ N_NODES = WIDTH - 1
 _FINEST_SCALE = 0.75  # however wide the curve, nodes at its centre resolve this much
 _SCALE_OVER_ERROR = 2.5
 _REACH = 9.0  # the nodes reach to where the likelihood has fallen by this many nats
+_FURTHER = 4.0
 
 
 class Curves(NamedTuple):
@@ -89,15 +90,23 @@ def add_curve(
     add_term(out.deviance, gene.row, deviance(gene), math.exp(out.log_free[curve] - all_terms))
     out.log_alpha[curve] = expectation(gene, gene.free, prior.log_alpha)
     out.within_share[curve] = expectation(gene, gene.free, prior.within_share)
-    out.error[curve] = _place_nodes(gene, power, out.nodes, curve)
-    # The lanes run from the side of 0 outwards, so that swapping the groups gives the same fits, mirrored.
-    first, step = (0, 1) if math.copysign(1.0, out.nodes[curve, 0]) > 0 else (N_NODES - 1, -1)
-    effect, _ = effect_at(out.nodes, curve, (first + step * lane_numbers()) / (N_NODES - 1))
-    effect = where_less(lane_numbers(), N_NODES, effect, 0.0)
-    value = sum_over_alpha(layout, prior, gene, effect, power, work) + log_weight
-    store(out.log_likelihood, curve, value)
-    for at in range(N_NODES):
-        out.log_likelihood[curve, first + step * at] = lane(value, at)
+    below = above = 1.0
+    for _attempt in range(2):
+        out.error[curve] = _place_nodes(gene, power, below, above, out.nodes, curve)
+        # The lanes run from the side of 0 outwards, so that swapping the groups gives the same fits, mirrored.
+        first, step = (0, 1) if math.copysign(1.0, out.nodes[curve, 0]) > 0 else (N_NODES - 1, -1)
+        effect, _ = effect_at(out.nodes, curve, (first + step * lane_numbers()) / (N_NODES - 1))
+        effect = where_less(lane_numbers(), N_NODES, effect, 0.0)
+        value = sum_over_alpha(layout, prior, gene, effect, power, work) + log_weight
+        store(out.log_likelihood, curve, value)
+        for at in range(N_NODES):
+            out.log_likelihood[curve, first + step * at] = lane(value, at)
+        # A side with one sample gives the curve a long shoulder. Nodes that end on it are placed again, further out.
+        level = largest(value) - _REACH / 2
+        below = _FURTHER if out.log_likelihood[curve, 0] > level else 1.0
+        above = _FURTHER if out.log_likelihood[curve, N_NODES - 1] > level else 1.0
+        if below == above == 1.0 or out.error[curve] > 2 * _FINEST_SCALE:
+            break
     out.log_null[curve] = lane(value, NULL_LANE)
     return True
 
@@ -112,10 +121,10 @@ def effect_at(nodes: Floats, curve: int, position: Lanes) -> tuple[Lanes, Lanes]
 
 
 @inlined
-def _place_nodes(gene: Gene, power: float, nodes: Floats, curve: int) -> float:
+def _place_nodes(gene: Gene, power: float, below: float, above: float, nodes: Floats, curve: int) -> float:
     """Cover the curve as a mixture over α of normals would have it, and put an inner node on 0, near the null.
 
-    Returns the standard deviation of those normals.
+    `below` and `above` multiply the reach on each side. Returns the standard deviation of those normals.
     """
     free, n_columns = gene.free, gene.free.fit.precision.size
     mode = coefficient_mean(gene, n_columns - 1)
@@ -138,8 +147,8 @@ def _place_nodes(gene: Gene, power: float, nodes: Floats, curve: int) -> float:
     end = math.copysign(edge, mode) if deviation > 2 * _FINEST_SCALE else 0.0
     if end != 0 and free.log_evidence > gene.null.log_evidence + _REACH:  # beyond 0 nothing is left of such a curve
         reach, past_zero = 0.0, 0.3 * abs(centre) + 2 * _FINEST_SCALE
-    low = -math.asinh(minimum(maximum(maximum(reach, centre + past_zero), centre - end), edge + centre) / scale)
-    high = math.asinh(minimum(maximum(maximum(reach, past_zero - centre), end - centre), edge - centre) / scale)
+    low = -math.asinh(minimum(maximum(maximum(below * reach, centre + past_zero), centre - end), edge + centre) / scale)
+    high = math.asinh(minimum(maximum(maximum(above * reach, past_zero - centre), end - centre), edge - centre) / scale)
     step = (high - low) / (N_NODES - 1)
     zero = math.asinh(-centre / scale)
     low = zero - step * minimum(maximum(math.floor((zero - low) / step + 0.5), 1), N_NODES - 2)
