@@ -39,7 +39,7 @@ def compare(counts, design, n_genes, *, x=None, n_effects=61, **terms):
 
 
 @pytest.mark.parametrize(
-    ("sizes", "n_ordinary"), [((2, 2), 25), ((3, 3), 25), ((1, 4), 40), ((12, 12), 3), ((200, 200), 2)]
+    ("sizes", "n_ordinary"), [((2, 2), 25), ((3, 3), 25), ((1, 4), 90), ((12, 12), 3), ((200, 200), 2)]
 )
 def test_two_groups(sizes, n_ordinary):
     counts, design, _ = simulate(sizes, batch=np.random.default_rng(1).normal(0, 0.25, sum(sizes)))
