@@ -27,7 +27,8 @@ from ..._kernels._lanes import (
 )
 from ..._kernels._special import exp, log, log_gamma, log_gamma_large
 from ..._types import Bools, Floats, Ints
-from .._constants import MOST_ALPHA_OVER_BLOCKS, UNEVENNESS, WIDEST_EFFECT
+from .._constants import UNEVENNESS, WIDEST_EFFECT
+from ._block_totals import against_ceiling, alpha_ceiling
 from ._laplace import Regression, Samples, log_integral, new_regression, start, start_from
 from ._layout import Layout
 
@@ -203,35 +204,7 @@ def select(table: Table, layout: Layout, prior: DispersionPrior, gene: Gene) -> 
         for v in range(gene.is_known.size):
             gene.is_known[v] = False
         if layout.n_tested > 0 and not layout.is_random and samples.block_total.size > 2:
-            gene.ceiling = MOST_ALPHA_OVER_BLOCKS * _between_blocks(table, layout, gene.row)
-
-
-@inlined
-def _between_blocks(table: Table, layout: Layout, row: int) -> float:
-    """The mean square between the blocks' log means, as in an analysis of variance, plus the noise of one count."""
-    n_blocks, n_samples, sums, squares, gene_total = layout.first_run.size - 1, layout.order.size, 0.0, 0.0, 1.0
-    for block in range(n_blocks):
-        first, stop = layout.first_sample[layout.first_run[block]], layout.first_sample[layout.first_run[block + 1]]
-        count = exposure = 0.0
-        for j in range(first, stop):
-            count += table.counts[row, layout.order[j]]
-            exposure += table.exposure[minimum(row, table.exposure.shape[0] - 1), layout.order[j]]
-        value = math.log((count + 0.5) / exposure)
-        sums, squares = sums + (stop - first) * value, squares + (stop - first) * value * value
-        gene_total += count
-    return maximum(squares - sums * sums / n_samples, 0.0) / (n_blocks - 1) + n_samples / gene_total
-
-
-@inlined
-def _against_ceiling(gene: Gene, alpha: Lanes) -> Lanes:
-    """What the totals of B blocks say of α: -(B - 1)/2 (log r + 1/r - 1), where r is α over the ceiling, or 1 below it.
-
-    That is the χ² likelihood of a variance between blocks, profiled over all values that α allows. Free intercepts
-    would discard it, and a gene that is switched on in every pair could then pass for an unchanged one of enormous α.
-    It takes three blocks, since two often agree by chance.
-    """
-    excess = maximum(alpha * (1 / gene.ceiling), 1.0)
-    return -0.5 * (gene.samples.block_total.size - 1) * (log(excess) + 1 / excess - 1)
+            gene.ceiling = alpha_ceiling(table.counts, table.exposure, layout, gene.row)
 
 
 @inlined
@@ -340,7 +313,7 @@ def _visit(table: Table, layout: Layout, prior: DispersionPrior, gene: Gene, v: 
     gene.n_visited += 1
     terms, null_value = _count_terms(layout, gene, v), spread8(0.0)
     if gene.ceiling < gene.alpha[(v + 1) * HALF - 1]:
-        terms += _against_ceiling(gene, alpha)
+        terms += against_ceiling(alpha, gene.ceiling, gene.samples.block_total.size)
     if not gene.is_warm:
         start(layout, gene.samples, null.fit if gene.has_null else free.fit)
     if gene.has_null:
