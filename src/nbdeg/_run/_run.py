@@ -311,14 +311,14 @@ class Comparison:
     def field(self, field: str) -> np.ndarray:
         """One value for each gene of ``adata``. It is no copy."""
         name = self.name_of(field)
-        if not self.has(field):
-            raise ValueError(
-                f"adata.uns[{self.run.key!r}] describes a test, but adata.{'varm' if self.in_varm else 'var'} lacks "
-                f"{name!r}. Run nbdeg.tl.test again."
-            )
-        if not self.stores(field):
+        if self.stores(field):
+            return np.asarray(self.run.varm[name][:, self.row] if self.in_varm else self.run.var[name])
+        if self.has(field):
             return self.candidates()
-        return np.asarray(self.run.varm[name][:, self.row] if self.in_varm else self.run.var[name])
+        raise ValueError(
+            f"adata.uns[{self.run.key!r}] describes a test, but adata.{'varm' if self.in_varm else 'var'} lacks "
+            f"{name!r}. Run nbdeg.tl.test again."
+        )
 
     def genes(self) -> pd.DataFrame:
         """A copy of the fields that the method stored, in the order of ``adata.var``."""

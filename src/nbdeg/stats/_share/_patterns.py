@@ -11,7 +11,7 @@ from ._constants import ALIKE, ROUGHLY_ALIKE, UNRELATED
 from ._sums import Changes
 
 SIZES = np.geomspace(constants.SMALLEST_SIZE, constants.LARGEST_SIZE, WIDTH // 2)
-_FACTORS = np.array([0.1, 0.25, 0.5, 0.7, 0.85, 0.93, 0.97, 1.0])
+_FACTORS = np.array([0.1, 0.25, 0.5, 0.7, 0.85, 0.93, 0.97, 1.0])  # tried on the chances of each comparison
 
 
 class Patterns(NamedTuple):

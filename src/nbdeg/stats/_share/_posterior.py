@@ -53,12 +53,13 @@ class Shared(NamedTuple):
         log_on, log_off = log_expit(odds), log_expit(-odds)
         # The gene's other probabilities follow as if each comparison that was off were switched on independently.
         stays_off = np.where(tested, np.exp(np.minimum(log_off - self.log_off, 0)), 1).clip(_TINY)
-        nowhere = (1 - self.in_any) * stays_off.prod(axis=1)
+        all_stay_off = stays_off.prod(axis=1)
+        nowhere = (1 - self.in_any) * all_stay_off
         unswitched = np.nanprod(1 - np.exp(self.log_off) * (1 - stays_off), axis=1)
         return self._replace(
             log_on=log_on,
             log_off=log_off,
-            in_any=self.in_any + (1 - self.in_any) * (1 - stays_off.prod(axis=1)),
+            in_any=self.in_any + (1 - self.in_any) * (1 - all_stay_off),
             in_all=np.maximum(self.in_all, 1 - np.nansum(np.exp(log_off), axis=1)),
             in_one=self.in_one * unswitched + nowhere * (1 / stays_off - 1).sum(axis=1),
         )

@@ -39,7 +39,7 @@ N_NODES = WIDTH - 1
 _FINEST_SCALE = 0.75  # however wide the curve, nodes at its centre resolve this much
 _SCALE_OVER_ERROR = 2.5
 _REACH = 9.0  # the nodes reach to where the likelihood has fallen by this many nats
-_FURTHER = 4.0
+_FURTHER = 4.0  # multiplies the reach on a side where the first nodes end on a shoulder of the curve
 
 
 class Curves(NamedTuple):

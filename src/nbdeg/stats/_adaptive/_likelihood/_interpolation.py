@@ -53,8 +53,8 @@ def new_fine_curve() -> FineCurve:
 
 @compiled
 def refine(curves: Curves, curve: int, fine: FineCurve) -> float:
-    """As :func:`interpolate`, but past a limit of the half-read rule the likelihood rises no further."""
-    peak = interpolate(curves, curve, fine)
+    """Fill in `fine`, and return its peak. Past a limit of the half-read rule the likelihood rises no further."""
+    peak = _interpolate(curves, curve, fine)
     if curves.limits[curve, 0] == -np.inf and curves.limits[curve, 1] == np.inf:
         return peak
     x, y = fine.effect, fine.log_likelihood
@@ -73,7 +73,7 @@ def refine(curves: Curves, curve: int, fine: FineCurve) -> float:
 
 
 @compiled
-def interpolate(curves: Curves, curve: int, fine: FineCurve) -> float:
+def _interpolate(curves: Curves, curve: int, fine: FineCurve) -> float:
     """Fill in `fine`, and return the peak of its log-likelihood."""
     values = load(curves.log_likelihood, curve)
     ceiling, peaks = largest(values) + _HEADROOM, spread(-np.inf)
